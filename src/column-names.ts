@@ -1,0 +1,34 @@
+/** A name without case, spaces or punctuation, so that `Order ID` meets `order_id`. */
+export function looseName(name: string): string {
+  const letters = name
+    .normalize("NFKC")
+    .toLowerCase()
+    .replace(/[^\p{L}\p{N}\p{M}]/gu, "");
+  return letters === "" ? name : letters;
+}
+
+/** Delta, Spark and DuckDB all compare column names without case. */
+export function sameName(a: string, b: string): boolean {
+  return a.toLowerCase() === b.toLowerCase();
+}
+
+export function findByName<T extends { name: string }>(items: readonly T[], name: string): T | undefined {
+  return items.find((item) => sameName(item.name, name));
+}
+
+/** The name with the characters that Spark forbids in a column replaced by `_`. */
+export function safeName(name: string): string {
+  return name.trim().replace(/[\s,;{}()=\p{Cc}]/gu, "_");
+}
+
+/** Returns a function that hands out safe names, adding `_2`, `_3`… to any that is `reserved` or already given. */
+export function nameAllocator(reserved: Iterable<string> = []): (name: string) => string {
+  const taken = new Set([...reserved].map((name) => name.toLowerCase()));
+  return (wanted) => {
+    const base = safeName(wanted) || "_c";
+    let name = base;
+    for (let n = 2; taken.has(name.toLowerCase()); n++) name = `${base}_${n}`;
+    taken.add(name.toLowerCase());
+    return name;
+  };
+}

@@ -1,0 +1,232 @@
+import type { DataType } from "../data-type.js";
+
+/** One resource with every default applied. Both config dialects become this; it is plain JSON. */
+export interface Resource extends ResourceId {
+  active: boolean;
+  executionGroup: number;
+  /** Within an execution group, resources of one relationship group run one after another, in `order`. */
+  relationship?: { group: string; order: number };
+  /** A cron expression, in UTC. */
+  schedule?: string;
+  /** Set for a row of the flat-file dialect. */
+  flatFile?: { configId: string; configName: string };
+  extraction: Extraction;
+  read: ReadOptions;
+  values: ValueOptions;
+  staging: Staging;
+  target: Target;
+  rules: Rules;
+  badRows: BadRowPolicy;
+  quarantine: TablePlace;
+}
+
+export interface ResourceId {
+  source: string;
+  name: string;
+}
+
+export function labelOf({ source, name }: ResourceId): string {
+  return `${source}/${name}`;
+}
+
+/** Neither name means the lake root. */
+export interface Lakehouse {
+  workspace?: string;
+  lakehouse?: string;
+}
+
+/** A folder in a lakehouse. `path` has no leading or trailing slash and no `..`. */
+export interface Place extends Lakehouse {
+  path: string;
+}
+
+/** A Delta table: its folder, and the `schema.table` that `query` knows it by. */
+export interface TablePlace extends Place {
+  schema: string;
+  table: string;
+}
+
+export interface Extraction {
+  inbound: Place;
+  raw: Place;
+  error: Place;
+  /** A glob, matched without case against the file's name or, if it has a slash, its path below `inbound`. */
+  pattern: string;
+  /** When set, only files inside a folder whose name matches this glob are taken. */
+  folderPattern?: string;
+  recursive: boolean;
+  /** `date` makes one batch of the files that share a date; it needs `dates`. */
+  batchBy: "file" | "folder" | "all" | "date";
+  controlFilePattern?: string;
+  duplicates: "skip" | "fail" | "allow";
+  requireFiles: boolean;
+  /** False copies files and leaves the source untouched. */
+  move: boolean;
+  filenameMetadata: FilenameField[];
+  /** Names from `filenameMetadata`. */
+  sortBy: string[];
+  sortOrder: "asc" | "desc";
+  /** `ds`, `year`, `month`, `day`, `hour`, or names from `filenameMetadata`. */
+  rawPartitionColumns: string[];
+  quietSeconds: number;
+  dates?: DateSelection;
+}
+
+export interface FilenameField {
+  name: string;
+  /** A JavaScript regular expression, searched in the file's name and then in its path below the inbound folder. */
+  regex: string;
+  type: DataType;
+  format?: string;
+}
+
+/** The date in a file's path, and which dates to take. */
+export interface DateSelection {
+  /** `YYYY`, `MM` and `DD` with any separators, such as `YYYY/MM/DD`. */
+  format: string;
+  /** Whether a file without a date is passed over. */
+  required: boolean;
+  /** Inclusive, as `YYYY-MM-DD`. */
+  start?: string;
+  end?: string;
+  skipExisting: boolean;
+}
+
+export type FileFormat = "csv" | "json" | "parquet" | "avro" | "xml" | "xlsx" | "arrow";
+
+/** How bytes become records, under the settings' own names. One that is absent is detected per file. */
+export interface ReadOptions {
+  format?: FileFormat;
+  has_header?: boolean;
+  file_delimiter?: string;
+  encoding?: string;
+  /** Empty means that no character quotes. */
+  quote_character?: string;
+  escape_character?: string;
+  multiline_values?: boolean;
+  comment_character?: string;
+  max_columns?: number;
+  max_chars_per_column?: number;
+  skip_rows?: number;
+  skip_footer_rows?: number;
+  row_tag?: string;
+  json_path?: string;
+  /** A sheet's name or, failing that, its position from 1. */
+  sheet?: string;
+}
+
+/** How text becomes values. */
+export interface ValueOptions {
+  trimLeading: boolean;
+  trimTrailing: boolean;
+  nullValue?: string;
+  /** Text that stands for the empty string. */
+  emptyValue?: string;
+  /** Java patterns. */
+  dateFormat?: string;
+  timestampFormat?: string;
+  decimalSeparator?: "." | ",";
+  /** The IANA zone of timestamps that carry no offset. */
+  timeZone: string;
+}
+
+export interface Staging extends TablePlace {
+  writeMode: "overwrite" | "append";
+  /** Raw partition columns, `filenameMetadata` names or data columns. */
+  partitionColumns: string[];
+}
+
+export interface Column {
+  name: string;
+  type: DataType;
+  nullable: boolean;
+  /** The name in the file, when it is not `name`. */
+  sourceColumn?: string;
+  /** A Java date pattern or, for numbers, an example pattern: `#,##0.00` or `#.##0,00`. */
+  format?: string;
+  /** From `varchar(n)` or `char(n)`: a longer value is a bad row. */
+  maxLength?: number;
+}
+
+export interface Cdc {
+  operationColumn: string;
+  insertValues: string[];
+  updateValues: string[];
+  deleteValues: string[];
+  ignoreValues: string[];
+}
+
+/** The lineage columns by their default names. */
+export type MetadataColumn =
+  | "_raw_created_load_id"
+  | "_raw_updated_load_id"
+  | "_raw_file_path"
+  | "_raw_filename"
+  | "_raw_created_at"
+  | "_raw_updated_at"
+  | "_raw_is_deleted"
+  | "_ingested_at"
+  | "_source_system"
+  | "_source_file"
+  | "_rescued_data";
+
+export interface Target extends TablePlace {
+  /** Set when the target is a Fabric Warehouse, which `workspace` and `lakehouse` then name. */
+  warehouse?: { stagingTable: string };
+  /** Absent when the schema is inferred. */
+  columns?: Column[];
+  /** False keeps undeclared text columns as strings. */
+  inferTypes: boolean;
+  bronze: boolean;
+  writeMode: "append" | "merge" | "overwrite";
+  loadType: "incremental" | "full";
+  /** Empty unless `writeMode` is `merge`. */
+  mergeKeys: string[];
+  partitionColumns: string[];
+  sortColumns: string[];
+  sequenceColumns: string[];
+  softDelete: boolean;
+  cdc?: Cdc;
+  skipUnchanged: boolean;
+  allowEmpty: boolean;
+  maxDeleteRatio?: number;
+  onNewColumns: "warn" | "add" | "rescue" | "reject";
+  onMissingColumns: "reject" | "null";
+  /** The name of each lineage column in this table. */
+  metadataNames: Record<MetadataColumn, string>;
+  customMetadata: Record<string, string | number | boolean>;
+}
+
+/** Whether each batch stands for the whole table, or for whole partitions of it. */
+export function isSnapshot(target: Target): boolean {
+  return target.loadType === "full" || target.writeMode === "overwrite";
+}
+
+export interface Rules {
+  requiredColumns: string[];
+  /** Types for inferred columns; for declared columns, a further check that the text reads as this type. */
+  columnTypes: Record<string, DataType>;
+  valueRanges: Record<string, { min?: number | string; max?: number | string }>;
+  regexPatterns: Record<string, string>;
+  /** One compound key, unique within a batch. */
+  uniqueKeys: string[];
+  conditions: ConditionRule[];
+}
+
+export interface ConditionRule {
+  name: string;
+  condition: string;
+  /** `custom_rules` must hold; `validation_rules` select the failing rows. */
+  sense: "holds" | "fails";
+  message: string;
+  severity: "error" | "warning";
+  retryable: boolean;
+}
+
+export interface BadRowPolicy {
+  failOnRejection: boolean;
+  maxCorruptRecords: number;
+  holdOnRejection: boolean;
+  /** Whether rows quarantined from a batch that loads are reported as a warning. */
+  warn: boolean;
+}

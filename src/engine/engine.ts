@@ -1,0 +1,94 @@
+import type { DuckDBInstance } from "@duckdb/node-api";
+import { randomUUID } from "node:crypto";
+import { mkdir, readdir, rm, statfs } from "node:fs/promises";
+import { hostname, totalmem } from "node:os";
+import { join } from "node:path";
+import type { Limits } from "../config/settings.js";
+import { isRunning } from "../process-liveness.js";
+import { explainEngineError, Session } from "./session.js";
+
+const MIB = 1024 * 1024;
+
+export interface EngineOptions {
+  /** The folder below which this engine keeps its own. */
+  scratch: string;
+  limits: Limits;
+}
+
+/** One in-memory DuckDB with bounded memory and spill. It opens on first use and never downloads an extension. */
+export class Engine {
+  private readonly folder: string;
+  private instance?: Promise<DuckDBInstance>;
+  private sessions = 0;
+
+  constructor(private readonly options: EngineOptions) {
+    this.folder = join(options.scratch, `${hostname()}~${process.pid}~${randomUUID().slice(0, 8)}`);
+  }
+
+  /** Runs `work` on a connection and a scratch folder of its own. Temporary tables and files end with it. */
+  async withSession<T>(work: (session: Session) => Promise<T>): Promise<T> {
+    const folder = join(this.folder, String(++this.sessions));
+    try {
+      await mkdir(folder, { recursive: true });
+      const instance = await (this.instance ??= this.open());
+      const connection = await instance.connect();
+      try {
+        return await work(new Session(connection, folder, this.options.limits));
+      } finally {
+        connection.closeSync();
+      }
+    } catch (error) {
+      throw explainEngineError(error);
+    } finally {
+      await rm(folder, { recursive: true, force: true });
+    }
+  }
+
+  async close(): Promise<void> {
+    const instance = await this.instance?.catch(() => undefined);
+    this.instance = undefined;
+    instance?.closeSync();
+    await rm(this.folder, { recursive: true, force: true });
+  }
+
+  private async open(): Promise<DuckDBInstance> {
+    const { scratch, limits } = this.options;
+    await clearAbandonedScratch(scratch);
+    const { DuckDBInstance } = await import("@duckdb/node-api");
+    const instance = await DuckDBInstance.create(":memory:", {
+      autoinstall_known_extensions: "false",
+      autoload_known_extensions: "false",
+      memory_limit: `${limits.memoryBytes ?? defaultMemory()}B`,
+      temp_directory: join(this.folder, "spill"),
+      max_temp_directory_size: `${limits.spillBytes ?? (await defaultSpill(this.folder))}B`,
+      ...(limits.threads !== undefined && { threads: String(limits.threads) }),
+    });
+    const connection = await instance.connect();
+    await connection.run("SET GLOBAL TimeZone = 'UTC'; SET GLOBAL Calendar = 'gregorian'");
+    connection.closeSync();
+    return instance;
+  }
+}
+
+/** The memory this process may use: the container's limit, or else the machine's. */
+export function availableMemory(): number {
+  return Math.min(totalmem(), process.constrainedMemory() || Infinity);
+}
+
+/** Node, the Functions host and DuckDB's unmetered buffers need the rest. */
+function defaultMemory(): number {
+  return Math.max(256 * MIB, Math.floor(availableMemory() * 0.45));
+}
+
+/** Pieces of the input and files being written need the rest. */
+async function defaultSpill(folder: string): Promise<number> {
+  const { bavail, bsize } = await statfs(folder);
+  return Math.floor(bavail * bsize * 0.4);
+}
+
+async function clearAbandonedScratch(scratch: string): Promise<void> {
+  for (const name of await readdir(scratch)) {
+    const [host, pid] = name.split("~");
+    if (host === hostname() && !isRunning(Number(pid))) await rm(join(scratch, name), { recursive: true, force: true });
+  }
+}

@@ -1,0 +1,75 @@
+/** What went wrong, in the terms that decide who must act. */
+export type ErrorCategory =
+  /** A setting or a command's arguments. */
+  | "config"
+  /** The content of a file or a row. */
+  | "data"
+  /** The lake, the state store or a warehouse did not answer as it should. */
+  | "storage"
+  /** A credential lacks a permission. */
+  | "auth"
+  /** A target table cannot be read, or cannot take this write as it stands. */
+  | "table"
+  /** Memory or scratch disk ran out. */
+  | "limit"
+  /** A fault in Landfall. */
+  | "internal";
+
+/** An error or a warning as plain JSON: what summaries, logs and the HTTP API carry. */
+export interface Problem {
+  message: string;
+  category: ErrorCategory;
+  /** Whether the same work may succeed later with nothing changed. */
+  retryable: boolean;
+  /** The step it arose in: `extract`, `stage`, `validate`, `write` and so on. */
+  stage: string | null;
+  source_system: string | null;
+  context: Record<string, unknown>;
+}
+
+export interface ErrorDetails {
+  retryable?: boolean;
+  context?: Record<string, unknown>;
+  cause?: unknown;
+}
+
+/** An error whose message is written for the user, and is shown without a stack trace. */
+export class LandfallError extends Error {
+  override readonly name = "LandfallError";
+  readonly retryable: boolean;
+  readonly context: Record<string, unknown>;
+
+  constructor(
+    readonly category: ErrorCategory,
+    message: string,
+    { retryable = false, context = {}, cause }: ErrorDetails = {},
+  ) {
+    super(redact(message), { cause });
+    this.retryable = retryable;
+    this.context = context;
+  }
+}
+
+/** Describes anything thrown. An error of unknown origin counts as retryable, since giving up could strand a batch. */
+export function toProblem(error: unknown, stage: string | null = null, source: string | null = null): Problem {
+  const { category, retryable, context } =
+    error instanceof LandfallError ? error : { category: "internal" as const, retryable: true, context: {} };
+  return { message: redact(messageOf(error)), category, retryable, stage, source_system: source, context };
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** The `code` of a Node system error, such as `ENOENT`. */
+export function codeOf(error: unknown): string | undefined {
+  return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;
+}
+
+/** Blanks the secrets that connection strings and signed URLs carry. */
+export function redact(text: string): string {
+  return text
+    .replace(/\b(AccountKey|SharedAccessSignature|Password|Pwd)=[^;\s]+/gi, "$1=***")
+    .replace(/([?&](?:sig|code|token|key|client_secret)=)[^&\s"']+/gi, "$1***")
+    .replace(/\bBearer [\w.~+/=-]{16,}/g, "Bearer ***");
+}

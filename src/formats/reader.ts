@@ -1,0 +1,77 @@
+import type { FileFormat, ReadOptions } from "../config/resource.js";
+import type { DataType } from "../data-type.js";
+import type { ParquetFile } from "../engine/parquet.js";
+import type { Session } from "../engine/session.js";
+import { LandfallError } from "../errors.js";
+import type { ByteRange } from "../storage/storage.js";
+
+/** The bytes of one file, or of one entry of an archive. */
+export interface InputFile {
+  /** For messages, and for its extension. */
+  name: string;
+  /** Unknown for a stream that is being unpacked, which also cannot be read by range. */
+  size?: number;
+  /** Set when DuckDB can read these bytes in place. */
+  localPath?: string;
+  /** May be called more than once. */
+  read(range?: ByteRange): AsyncIterable<Uint8Array>;
+}
+
+export interface SourceColumn {
+  /** As the file spells it, so it may repeat or be empty. Without a header, `_c0`, `_c1`… */
+  name: string;
+  /**
+   * Set when the file itself gives the column a type. Its text is then canonical: numbers plain or with an exponent,
+   * in digits that read back exactly (`NaN`, `Infinity`, `-Infinity`); `true` and `false`; ISO dates; ISO timestamps,
+   * with an offset for `timestamp` and without for `timestamp_ntz`; base64 for binary; and for nested values, JSON
+   * whose leaves follow the same rules and whose maps are objects.
+   */
+  type?: DataType;
+}
+
+/** What the records of a piece look like. It may change from one piece of a file to the next. */
+export interface Layout {
+  format: FileFormat;
+  columns: SourceColumn[];
+  /** There was no header, so columns bind by position. */
+  positional?: boolean;
+  /** Records name their own fields (JSON, XML), so a column that is absent is null rather than missing. */
+  sparse?: boolean;
+  /** Fields are separated by semicolons, as is usual where the comma is the decimal mark. */
+  semicolon?: boolean;
+}
+
+/** A run of consecutive records, of about `limits.pieceBytes` of text at most. */
+export interface Piece {
+  layout: Layout;
+  parquet: ParquetFile;
+  /** How many records the reader met, counted apart from the write. Staging fails if the file holds another number. */
+  records: number;
+}
+
+export interface ReadRequest {
+  session: Session;
+  file: InputFile;
+  options: ReadOptions;
+  /** The names in the file of the declared or already loaded columns, in order. Helps to find the header. */
+  expectedColumns: string[];
+  /**
+   * Writes records to scratch. `select` gives them in file order, as VARCHAR columns: `c0`, `c1`… for the layout's
+   * columns, untrimmed (an empty CSV field is null); then `corrupt_record` and `corrupt_reason`, which are null unless
+   * the record could not be split into fields. There is no other effect, so a reader may try a fast way first and
+   * discard the file. A `LandfallError` from it must be passed on.
+   */
+  write: (layout: Layout, select: string) => Promise<ParquetFile>;
+  /** Reports what was passed over or assumed. The file's name is added by the caller. */
+  warn: (message: string) => void;
+}
+
+/** Yields a file's pieces in order: at least one, even if it has no records. Frees its own scratch files as it goes. */
+export type Reader = (request: ReadRequest) => AsyncIterable<Piece>;
+
+/** The file cannot be read at all, so its batch is rejected. */
+export class UnreadableFile extends LandfallError {
+  constructor(file: { name: string }, reason: string, cause?: unknown) {
+    super("data", `${file.name}: ${reason}`, { context: { file: file.name }, cause });
+  }
+}

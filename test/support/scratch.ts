@@ -1,0 +1,24 @@
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { onTestFinished } from "vitest";
+import { DEFAULT_LIMITS, type Limits } from "../../src/config/settings.js";
+import { Engine } from "../../src/engine/engine.js";
+import type { Session } from "../../src/engine/session.js";
+
+/** A new folder that is removed when the running test ends. */
+export function temporaryFolder(): string {
+  const folder = mkdtempSync(join(tmpdir(), "landfall test "));
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
+  return folder;
+}
+
+/** Runs `work` on a DuckDB of its own. */
+export async function withSession<T>(work: (session: Session) => Promise<T>, limits: Partial<Limits> = {}): Promise<T> {
+  const engine = new Engine({ scratch: temporaryFolder(), limits: { ...DEFAULT_LIMITS, ...limits } });
+  try {
+    return await engine.withSession(work);
+  } finally {
+    await engine.close();
+  }
+}
