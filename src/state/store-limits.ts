@@ -1,5 +1,5 @@
 import { LandfallError } from "../errors.js";
-import { STORE_LIMITS, type Change } from "./store.js";
+import { STORE_LIMITS, type Change, type KeyRange } from "./store.js";
 
 /** A change with its value as JSON text; `json` is absent for a delete. */
 export interface EncodedChange {
@@ -13,7 +13,7 @@ export function encodeChanges(partition: string, changes: Change[]): EncodedChan
   const encoded = changes.map((change): EncodedChange => {
     const { expect } = change;
     return "put" in change
-      ? { key: change.put, json: JSON.stringify(change.value), expect }
+      ? { key: change.put, json: JSON.stringify(change.value ?? null), expect }
       : { key: change.delete, expect };
   });
   const keys = encoded.map(({ key }) => key);
@@ -30,7 +30,14 @@ export function encodeChanges(partition: string, changes: Change[]): EncodedChan
   return encoded;
 }
 
-function isKey(key: string): boolean {
+/** The keys of a range as an interval: `from` is in it and `below` is not. */
+export function keyBounds({ prefix, after }: KeyRange): { from: string; below: string } {
+  // Space is the lowest character of a key, and "¡" is the first printable one above them all.
+  const next = after === undefined ? "" : `${after} `;
+  return { from: next > prefix ? next : prefix, below: `${prefix}¡` };
+}
+
+export function isKey(key: string): boolean {
   return key.length <= STORE_LIMITS.keyLength && /^[ -~]+$/.test(key) && !/[/\\#?]/.test(key);
 }
 

@@ -44,7 +44,7 @@ export interface Storage {
   /** Undefined when there is no such complete file. */
   stat(path: string): Promise<FileInfo | undefined>;
 
-  /** Streams one version of the file, in bounded chunks. Throws `MissingFile` when it is absent. */
+  /** Streams one version of the file, in bounded chunks. Throws `MissingFile`, or `ChangedFile` midway. */
   read(path: string, range?: ByteRange): AsyncIterable<Uint8Array>;
 
   /** Creates or replaces a small file. */
@@ -62,6 +62,12 @@ export interface Storage {
    */
   move(from: string, to: string): Promise<MoveOutcome>;
 
+  /**
+   * Has the service copy one version of the file at `location`, which any storage's `locate` gave. Resolves as
+   * `writeIfAbsent` does, or undefined when the service cannot make this copy.
+   */
+  copyFrom?(location: string, version: string, to: string): Promise<boolean | undefined>;
+
   /** Does nothing when the file is absent or, if `version` is given, has changed. */
   delete(path: string, version?: string): Promise<void>;
 
@@ -75,6 +81,12 @@ export type MoveOutcome = "moved" | "missing" | "exists";
 export class MissingFile extends LandfallError {
   constructor(location: string) {
     super("storage", `${location} does not exist`, { context: { location } });
+  }
+}
+
+export class ChangedFile extends LandfallError {
+  constructor(location: string) {
+    super("storage", `${location} changed while it was being read`, { retryable: true, context: { location } });
   }
 }
 
