@@ -1,0 +1,120 @@
+import { field, type DataType, type PrimitiveType } from "../data-type.js";
+import { literal } from "./sql.js";
+
+/**
+ * How the values of one type are written as the text that staging holds (see `SourceColumn.type`).
+ * Both functions take a SQL expression and give a VARCHAR expression that is null for null.
+ */
+export interface Spelling {
+  type: DataType;
+  text: (value: string) => string;
+  /** The value as a part of a nested one. */
+  json: (value: string) => string;
+}
+
+const BARE_IN_JSON: PrimitiveType[] = ["boolean", "byte", "short", "integer", "long"];
+const NANOS_PER_DAY = 86_400_000_000_000;
+const FIRST_DAY_OF_0001 = -719_162;
+const LAST_DAY_OF_9999 = 2_932_896;
+const DAYS_IN_400_YEARS = 146_097;
+
+const castToText = (value: string) => `${value}::VARCHAR`;
+const toJson = (value: string) => `to_json(${value})::VARCHAR`;
+const orJsonNull = (json: string) => `coalesce(${json}, 'null')`;
+
+/** A primitive whose canonical text is given by `text`; by default, DuckDB's own. */
+export function scalar(type: PrimitiveType, text = castToText): Spelling {
+  return { type, text, json: BARE_IN_JSON.includes(type) ? text : (value) => toJson(text(value)) };
+}
+
+export const binary = scalar("binary", (value) => `to_base64(${value})`);
+
+export function floating(type: "float" | "double"): Spelling {
+  // DuckDB's cast to VARCHAR misprints a few doubles, such as 2^81. Its JSON writer does not, but widens floats.
+  const digits = type === "double" ? toJson : castToText;
+  const spell = (quote: string) => (value: string) => `CASE
+    WHEN isfinite(${value}) THEN ${digits(value)}
+    WHEN isnan(${value}) THEN '${quote}NaN${quote}'
+    WHEN ${value} > 0 THEN '${quote}Infinity${quote}'
+    WHEN ${value} < 0 THEN '${quote}-Infinity${quote}' END`;
+  return { type, text: spell(""), json: spell('"') };
+}
+
+export function decimal(precision: number, scale: number): Spelling {
+  // DuckDB leaves out the zero before the point when the type has no room for whole digits.
+  const withZero = (value: string) => `regexp_replace(${castToText(value)}, '^(-?)\\.', '\\10.')`;
+  return scalar(`decimal(${precision},${scale})`, precision === scale ? withZero : castToText);
+}
+
+/** For a count of days since 1970. */
+export const date = scalar("date", dateText);
+
+/** For a count of ticks since 1970. */
+export function timestamp(type: "timestamp" | "timestamp_ntz", ticksPerSecond: number): Spelling {
+  const perDay = ticksPerSecond * 86_400;
+  return scalar(type, (ticks) => {
+    const days = `(${ticks} // ${perDay} - (${ticks} % ${perDay} < 0)::BIGINT)`;
+    const nanos = `(${ticks} % ${perDay} + ${perDay}) % ${perDay} * ${1e9 / ticksPerSecond}`;
+    return `${dateText(days)} || 'T' || ${clockText(nanos)}${type === "timestamp" ? " || 'Z'" : ""}`;
+  });
+}
+
+/** Years outside 0000 to 9999 take a sign and six digits, as in ISO 8601. They may be beyond what DuckDB can hold. */
+export function dateText(days: string): string {
+  const likeDate = `(DATE '1970-01-01' + (${days} % ${DAYS_IN_400_YEARS})::INTEGER)`;
+  const year = `(year(${likeDate}) + ${days} // ${DAYS_IN_400_YEARS} * 400)`;
+  return `CASE
+    WHEN ${days} BETWEEN ${FIRST_DAY_OF_0001} AND ${LAST_DAY_OF_9999} THEN (DATE '1970-01-01' + ${days}::INTEGER)::VARCHAR
+    ELSE replace(printf('%+07d', ${year}), '+000000', '0000') || strftime(${likeDate}, '-%m-%d') END`;
+}
+
+/** For nanoseconds since midnight. The query fails on a value outside the day. */
+export function timeText(nanos: string): string {
+  return `CASE
+    WHEN ${nanos} BETWEEN 0 AND ${NANOS_PER_DAY - 1} THEN ${clockText(nanos)}
+    WHEN ${nanos} = ${NANOS_PER_DAY} THEN '24:00:00'
+    WHEN ${nanos} IS NOT NULL THEN error('a time of day is out of range') END`;
+}
+
+function clockText(nanos: string): string {
+  return `substr(make_timestamp_ns(${nanos})::VARCHAR, 12)`;
+}
+
+export function arrayOf(element: Spelling): Spelling {
+  return nested({ type: "array", elementType: element.type, containsNull: true }, (list) => {
+    return `'[' || ${joined(list, (item) => orJsonNull(element.json(item)))} || ']'`;
+  });
+}
+
+/** For a list of structs whose first field is the key and whose second is the value. */
+export function mapOf(key: Spelling, value: Spelling): Spelling {
+  const member = (entry: string) => {
+    const name = `coalesce(${toJson(key.text(fieldAt(entry, 0)))}, error('a map has a null key'))`;
+    return `${name} || ':' || ${orJsonNull(value.json(fieldAt(entry, 1)))}`;
+  };
+  const type = { type: "map", keyType: key.type, valueType: value.type, valueContainsNull: true } as const;
+  return nested(type, (entries) => `'{' || ${joined(entries, member)} || '}'`);
+}
+
+/** Fields are taken by position, so the names given here need not be those of the value. */
+export function structOf(fields: { name: string; spelling: Spelling }[]): Spelling {
+  return nested({ type: "struct", fields: fields.map(({ name, spelling }) => field(name, spelling.type)) }, (value) => {
+    const members = fields.map(({ name, spelling }, index) => {
+      const label = `${index === 0 ? "{" : ","}${JSON.stringify(name)}:`;
+      return `${literal(label)}, ${orJsonNull(spelling.json(fieldAt(value, index)))}`;
+    });
+    return `CASE WHEN ${value} IS NOT NULL THEN concat(${members.join(", ")}, '}') END`;
+  });
+}
+
+function nested(type: DataType, json: (value: string) => string): Spelling {
+  return { type, text: json, json };
+}
+
+function fieldAt(struct: string, index: number): string {
+  return `struct_extract_at(${struct}, ${index + 1})`;
+}
+
+function joined(list: string, spell: (item: string) => string): string {
+  return `array_to_string(list_transform(${list}, lambda item: ${spell("item")}), ',')`;
+}

@@ -1,0 +1,16 @@
+import type { PrimitiveType } from "../data-type.js";
+
+/** The narrowest table type that holds every integer of this width. Tables have no unsigned types, so those widen. */
+export function integerType(bits: number, signed: boolean): PrimitiveType {
+  const needed = signed ? bits : bits + 1;
+  if (needed <= 8) return "byte";
+  if (needed <= 16) return "short";
+  if (needed <= 32) return "integer";
+  return needed <= 64 ? "long" : "decimal(20,0)";
+}
+
+/** A decimal too wide for a table keeps its digits as a string. A negative scale stands for trailing zeros. */
+export function decimalType(precision: number, scale: number): PrimitiveType {
+  const digits = Math.max(precision - Math.min(scale, 0), scale);
+  return digits > 38 ? "string" : `decimal(${digits},${Math.max(scale, 0)})`;
+}

@@ -1,0 +1,121 @@
+import type { SchemaElement } from "hyparquet";
+import * as canonical from "../../engine/canonical-text.js";
+import { integerType } from "../../engine/types.js";
+import { Refusal } from "../typed/refusal.js";
+
+/** What DuckDB is told about a column of values: as little as lets it hand them over unchanged. */
+export type Storage = Pick<SchemaElement, "type" | "type_length" | "converted_type" | "precision" | "scale"> & {
+  float16?: boolean;
+};
+
+export interface Leaf {
+  storage: Storage;
+  spelling: canonical.Spelling;
+}
+
+const TICKS_PER_SECOND = { MILLIS: 1e3, MICROS: 1e6, NANOS: 1e9 };
+const JULIAN_DAY_OF_1970 = 2_440_588;
+
+/** The annotations that came before logical types, as the logical types they stand for. */
+const CONVERTED: Record<string, SchemaElement["logical_type"]> = {
+  UTF8: { type: "STRING" },
+  ENUM: { type: "ENUM" },
+  JSON: { type: "JSON" },
+  DATE: { type: "DATE" },
+  INTERVAL: { type: "INTERVAL" },
+  TIME_MILLIS: { type: "TIME", unit: "MILLIS", isAdjustedToUTC: true },
+  TIME_MICROS: { type: "TIME", unit: "MICROS", isAdjustedToUTC: true },
+  TIMESTAMP_MILLIS: { type: "TIMESTAMP", unit: "MILLIS", isAdjustedToUTC: true },
+  TIMESTAMP_MICROS: { type: "TIMESTAMP", unit: "MICROS", isAdjustedToUTC: true },
+};
+
+export function leafOf(element: SchemaElement): Leaf {
+  const plain: Storage = { type: element.type, type_length: element.type_length };
+  const leaf = (spelling: canonical.Spelling, storage?: Storage) => ({ spelling, storage: { ...plain, ...storage } });
+  const logical = logicalTypeOf(element);
+  if (element.type === "INT96") return leaf(int96, { type: "FIXED_LEN_BYTE_ARRAY", type_length: 12 });
+  switch (logical?.type) {
+    case "STRING":
+    case "ENUM":
+    case "JSON":
+      return leaf(canonical.scalar("string"), { converted_type: "UTF8" });
+    case "NULL":
+      return leaf(canonical.scalar("string"));
+    case "UUID":
+      return leaf(canonical.scalar("string", (bytes) => `${bytes}::UUID::VARCHAR`));
+    case "FLOAT16":
+      return leaf(canonical.floating("float"), { float16: true });
+    case "INTEGER": {
+      const spelling = canonical.scalar(integerType(logical.bitWidth, logical.isSigned));
+      return leaf(spelling, logical.isSigned ? {} : { converted_type: element.type === "INT64" ? "UINT_64" : "UINT_32" });
+    }
+    case "DECIMAL": {
+      const { precision, scale } = logical;
+      if (precision > 38) {
+        throw new Refusal(`decimal(${precision},${scale}) has more than the 38 digits a table holds; export it as text`);
+      }
+      const stored = element.type === "INT32" ? 9 : element.type === "INT64" ? 18 : precision;
+      return leaf(canonical.decimal(precision, scale), { converted_type: "DECIMAL", precision: stored, scale });
+    }
+    case "DATE":
+      return leaf(canonical.date);
+    case "TIME": {
+      const nanosPerTick = 1e9 / TICKS_PER_SECOND[logical.unit];
+      return leaf(canonical.scalar("string", (ticks) => canonical.timeText(`(${ticks}::BIGINT * ${nanosPerTick})`)));
+    }
+    case "TIMESTAMP":
+      return leaf(
+        canonical.timestamp(logical.isAdjustedToUTC ? "timestamp" : "timestamp_ntz", TICKS_PER_SECOND[logical.unit]),
+      );
+    case "INTERVAL":
+      return leaf(interval);
+    default:
+      return leaf(unannotated(element));
+  }
+}
+
+function logicalTypeOf(element: SchemaElement): SchemaElement["logical_type"] {
+  const { logical_type: logical, converted_type: converted = "", precision = 0, scale = 0 } = element;
+  if (logical?.type) return logical;
+  if (converted === "DECIMAL") return { type: "DECIMAL", precision, scale };
+  const [, unsigned, bits] = /^(U?)INT_(\d+)$/.exec(converted) ?? [];
+  return bits ? { type: "INTEGER", bitWidth: Number(bits), isSigned: !unsigned } : CONVERTED[converted];
+}
+
+function unannotated({ type }: SchemaElement): canonical.Spelling {
+  switch (type) {
+    case "BOOLEAN":
+      return canonical.scalar("boolean");
+    case "INT32":
+      return canonical.scalar("integer");
+    case "INT64":
+      return canonical.scalar("long");
+    case "FLOAT":
+      return canonical.floating("float");
+    case "DOUBLE":
+      return canonical.floating("double");
+    case "BYTE_ARRAY":
+    case "FIXED_LEN_BYTE_ARRAY":
+      return canonical.binary;
+    default:
+      throw new Refusal("it has no fields and no known type");
+  }
+}
+
+/** Nanoseconds of the day, then a Julian day. Spark, Hive and Impala write these, and mean UTC. */
+const int96 = canonical.scalar("timestamp", (bytes) => {
+  const date = canonical.dateText(`(${littleEndian(bytes, 8, 4)} - ${JULIAN_DAY_OF_1970})`);
+  return `${date} || 'T' || ${canonical.timeText(littleEndian(bytes, 0, 8))} || 'Z'`;
+});
+
+/** Months, days and milliseconds, as an ISO 8601 duration. */
+const interval = canonical.scalar("string", (bytes) => {
+  const [months, days, millis] = [0, 4, 8].map((offset) => littleEndian(bytes, offset, 4));
+  const seconds = `rtrim(rtrim((${millis} * 0.001)::VARCHAR, '0'), '.')`;
+  return `'P' || ${months} || 'M' || ${days} || 'DT' || ${seconds} || 'S'`;
+});
+
+function littleEndian(bytes: string, offset: number, length: number): string {
+  const reversed = Array.from({ length }, (_, index) => offset + length - index).map((at) => `${bytes}[${at}:${at}]`);
+  return `(${reversed.join(" || ")})::BIT::BIGINT`;
+}

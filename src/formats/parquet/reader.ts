@@ -1,0 +1,92 @@
+import { rm } from "node:fs/promises";
+import type { ParquetFile } from "../../engine/parquet.js";
+import { readParquet } from "../../engine/sql.js";
+import { codeOf, LandfallError, messageOf } from "../../errors.js";
+import { PieceWriter } from "../piece-writer.js";
+import type { Layout, Piece, Reader, ReadRequest } from "../reader.js";
+import { withRanges, type RangedFile } from "../typed/ranges.js";
+import { Refusal, refusing } from "../typed/refusal.js";
+import { writeExcerpt } from "./excerpt.js";
+import { readFooter, type RowGroup } from "./footer.js";
+import { columnsOf, type Column } from "./schema.js";
+
+/** Row groups that are copied to scratch together. */
+interface Run {
+  groups: RowGroup[];
+  rows: number;
+  textBytes: number;
+}
+
+export const read: Reader = refusing((request) => withRanges(request, (file) => readPieces(request, file)));
+
+async function* readPieces(request: ReadRequest, file: RangedFile): AsyncIterable<Piece> {
+  const { session, warn } = request;
+  const { schema, rowGroups, keys } = await readFooter(file, session.limits);
+  const columns = columnsOf(schema, request);
+  const fields = columns.map((column) => column.shown);
+  const layout: Layout = {
+    format: "parquet",
+    columns: columns.map(({ name, spelling }) => ({ name, type: spelling.type })),
+  };
+  if (keys.includes("org.apache.spark.legacyDateTime")) {
+    warn("Spark wrote it in its legacy calendar: dates before 1582-10-15 and times before 1900 may be shifted");
+  }
+  if (rowGroups.length === 0) yield await new PieceWriter(request).finish(layout);
+
+  for (const run of runsOf(rowGroups, session.limits.pieceBytes)) {
+    const path = session.scratchPath(".parquet");
+    try {
+      await writeExcerpt(path, file, fields, run.groups);
+      for (const { first, records } of rowRanges(run, session.limits.pieceBytes)) {
+        const some = records < run.rows ? `WHERE file_row_number BETWEEN ${first} AND ${first + records - 1}` : "";
+        const parquet = await writeText(request, layout, `${selectText(columns, path)} ${some}`);
+        yield { layout, parquet, records };
+      }
+    } finally {
+      await rm(path, { force: true });
+    }
+  }
+}
+
+function runsOf(groups: RowGroup[], pieceBytes: number): Run[] {
+  const runs: Run[] = [];
+  for (const group of groups) {
+    let run = runs.at(-1);
+    if (!run || run.textBytes + group.textBytes > pieceBytes) runs.push((run = { groups: [], rows: 0, textBytes: 0 }));
+    run.groups.push(group);
+    run.rows += group.rows;
+    run.textBytes += group.textBytes;
+  }
+  return runs;
+}
+
+/** One range, unless a single row group is more than a piece. */
+function* rowRanges({ rows, textBytes }: Run, pieceBytes: number) {
+  const step = Math.ceil(rows / Math.max(1, Math.ceil(textBytes / pieceBytes)));
+  for (let first = 0; first < rows; first += step) yield { first, records: Math.min(step, rows - first) };
+}
+
+function selectText(columns: Column[], path: string): string {
+  const texts = columns.map(({ spelling }, index) => `${spelling.text(`f${index}`)} AS c${index}`);
+  return `
+    SELECT ${texts.join(", ")}, NULL::VARCHAR AS corrupt_record, NULL::VARCHAR AS corrupt_reason
+    FROM ${readParquet([path])}`;
+}
+
+/** DuckDB's faults that say nothing about the file. */
+const NOT_THE_FILE = /^(IO Error: (Could not (write|fsync)|Cannot open)|INTERRUPT Error|FATAL Error)/;
+
+async function writeText({ write }: ReadRequest, layout: Layout, select: string): Promise<ParquetFile> {
+  try {
+    return await write(layout, select);
+  } catch (error) {
+    const message = messageOf(error);
+    if (error instanceof LandfallError || codeOf(error) || NOT_THE_FILE.test(message)) throw error;
+    const [, text] = /value (".*") is not valid UTF8/s.exec(message) ?? [];
+    const detail = message.split("\n")[0]?.replace(/^[\w ]*Error: | ?["'][^"']*\.parquet["']/g, "");
+    throw new Refusal(
+      text ? `the string ${text.slice(0, 200)} is not UTF-8` : `its Parquet data cannot be decoded (${detail})`,
+      { cause: error },
+    );
+  }
+}

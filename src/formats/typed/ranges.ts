@@ -1,0 +1,44 @@
+import { createReadStream } from "node:fs";
+import { rm, stat, writeFile } from "node:fs/promises";
+import type { ByteRange } from "../../storage/storage.js";
+import type { ReadRequest } from "../reader.js";
+import { Refusal } from "./refusal.js";
+
+export interface RangedFile {
+  size: number;
+  read(range: ByteRange): AsyncIterable<Uint8Array>;
+}
+
+/** Gives `work` the file by range. One that is being unpacked is copied to scratch for as long as `work` runs. */
+export async function* withRanges<T>(
+  { file, session }: ReadRequest,
+  work: (file: RangedFile) => AsyncIterable<T>,
+): AsyncIterable<T> {
+  if (file.size !== undefined) return yield* work({ size: file.size, read: (range) => file.read(range) });
+  const path = session.scratchPath();
+  try {
+    await writeFile(path, file.read());
+    const { size } = await stat(path);
+    yield* work({ size, read: ({ start, end }) => createReadStream(path, { start, end: end - 1 }) });
+  } finally {
+    await rm(path, { force: true });
+  }
+}
+
+export async function readRange(file: RangedFile, range: ByteRange): Promise<Buffer> {
+  const chunks = [];
+  for await (const chunk of exactRange(file, range)) chunks.push(chunk);
+  return Buffer.concat(chunks);
+}
+
+/** The bytes of a range that the file itself points to, which need not lie within it. */
+export async function* exactRange(file: RangedFile, { start, end }: ByteRange): AsyncIterable<Uint8Array> {
+  let missing = end - start;
+  if (start >= 0 && missing > 0 && end <= file.size) {
+    for await (const chunk of file.read({ start, end })) {
+      missing -= chunk.length;
+      yield chunk;
+    }
+  }
+  if (missing !== 0) throw new Refusal("the file is truncated or damaged: its footer points outside it");
+}
