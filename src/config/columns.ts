@@ -1,0 +1,130 @@
+/** Declared columns and their types, and the references that other settings make to them. */
+import { findByName, looseName } from "../column-names.js";
+import { decimalOf, formatType, isNested, parseType, type DataType } from "../data-type.js";
+import { messageOf } from "../errors.js";
+import { isRecord } from "./documents.js";
+import { unwrapJson } from "./field-types.js";
+import type { ColumnRow } from "./framework-fields.js";
+import { suggest, type Report } from "./issues.js";
+import type { Column } from "./resource.js";
+import { columnNameProblem } from "./text-fields.js";
+
+const SIZED_TEXT = /^\s*n?(?:var)?char\s*\(\s*([1-9]\d*|max)\s*\)\s*$/i;
+
+export function toColumns(rows: ColumnRow[], report: Report): Column[] {
+  return rows.map((row, index) => {
+    const at = `target_schema_columns[${index}]`;
+    const type = readType(row.data_type, `${at}.data_type`, report);
+    checkFormatFits(row.format, type, `${at}.format`, report);
+    const size = typeof row.data_type === "string" ? Number(SIZED_TEXT.exec(row.data_type)?.[1]) : NaN;
+    return {
+      name: row.column_name,
+      type,
+      nullable: row.nullable ?? true,
+      sourceColumn: row.source_column,
+      format: row.format,
+      maxLength: size || undefined,
+    };
+  });
+}
+
+/** Reads a type from its text or from Spark's JSON form. One that has been reported comes back as `string`. */
+export function readType(given: unknown, field: string, report: Report): DataType {
+  try {
+    if (typeof given === "string" && SIZED_TEXT.test(given)) return "string";
+    const type = parseType(typeText(unwrapJson(given)));
+    checkFieldNames(type);
+    return type;
+  } catch (error) {
+    report(field, messageOf(error));
+    return "string";
+  }
+}
+
+function typeText(type: unknown): string {
+  if (typeof type === "string") return type;
+  if (isRecord(type) && type.type === "array") return `array<${typeText(type.elementType)}>`;
+  if (isRecord(type) && type.type === "map") return `map<${typeText(type.keyType)},${typeText(type.valueType)}>`;
+  if (isRecord(type) && type.type === "struct" && Array.isArray(type.fields)) {
+    const fields = type.fields.map((field: unknown) => {
+      if (!isRecord(field) || typeof field.name !== "string")
+        throw new Error("give each struct field a name and a type");
+      return `\`${field.name.replaceAll("`", "``")}\`:${typeText(field.type)}`;
+    });
+    return `struct<${fields.join(",")}>`;
+  }
+  throw new Error("is not a Spark type; an array needs elementType, a map keyType and valueType, a struct fields");
+}
+
+function checkFieldNames(type: DataType): void {
+  if (!isNested(type)) return;
+  if (type.type === "array") return checkFieldNames(type.elementType);
+  if (type.type === "map") return [type.keyType, type.valueType].forEach(checkFieldNames);
+  for (const field of type.fields) {
+    const repeated = findByName(type.fields, field.name) !== field;
+    const problem = repeated ? `the struct has "${field.name}" twice; remove one` : columnNameProblem(field.name);
+    if (problem) throw new Error(problem);
+    checkFieldNames(field.type);
+  }
+}
+
+export function isNumeric(type: DataType): boolean {
+  if (isNested(type)) return false;
+  return ["byte", "short", "integer", "long", "float", "double"].includes(type) || decimalOf(type) !== undefined;
+}
+
+export function checkFormatFits(format: string | undefined, type: DataType, field: string, report: Report): void {
+  if (format === undefined || type === "date" || type === "timestamp") return;
+  if (!isNumeric(type)) {
+    report(
+      field,
+      `only dates, timestamps and numbers have a format; remove it, or change the type ${formatType(type)}`,
+    );
+  } else if (!/[#0]/.test(format)) {
+    report(field, `"${format}" is not the format of a number; write #,##0.00 or #.##0,00`);
+  }
+}
+
+export interface NamedType {
+  name: string;
+  type: DataType;
+}
+
+/** The columns that settings may refer to. While a schema is inferred, any other name may yet turn up. */
+export class ColumnScope {
+  constructor(
+    private readonly known: NamedType[],
+    private readonly closed: boolean,
+    private readonly report: Report,
+  ) {}
+
+  find(name: string): NamedType | undefined {
+    const alike = this.known.filter((column) => looseName(column.name) === looseName(name));
+    return findByName(this.known, name) ?? (alike.length === 1 ? alike[0] : undefined);
+  }
+
+  /** `name` as its column spells it. */
+  resolve(name: string, field: string): string {
+    const column = this.find(name);
+    if (name.trim() === "") this.report(field, "holds an empty name; name a column");
+    else if (!column && this.closed) {
+      const known = this.known.map((other) => other.name);
+      this.report(field, `"${name}" is not in target_schema_columns; ${suggest(name, known)}`);
+    }
+    return column?.name ?? name;
+  }
+
+  /** Distinct columns that hold one plain value each, as keys, partitions and sort orders need. */
+  resolvePlain(names: string[] = [], field: string): string[] {
+    const resolved = names.map((name) => this.resolve(name, field));
+    resolved.forEach((name, index) => {
+      const type = this.find(name)?.type;
+      if (type && isNested(type))
+        this.report(field, `"${name}" is nested (${type.type}); name a column of plain values`);
+      if (resolved.findIndex((other) => other.toLowerCase() === name.toLowerCase()) < index) {
+        this.report(field, `names "${name}" twice; remove one`);
+      }
+    });
+    return resolved;
+  }
+}

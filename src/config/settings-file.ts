@@ -1,0 +1,149 @@
+import { readFile } from "node:fs/promises";
+import { homedir } from "node:os";
+import { join, resolve } from "node:path";
+import { codeOf } from "../errors.js";
+import { isRecord, mapStrings, parseDocuments } from "./documents.js";
+import { readFields } from "./field-types.js";
+import { collectIssues, fieldPath, InvalidConfig, suggest, type Report } from "./issues.js";
+import { environmentSettings, isUrl, settingsFile, type EnvironmentSettings } from "./settings-fields.js";
+import { DEFAULT_LIMITS, DEFAULT_RETENTION, DEFAULT_RETRIES, type Settings } from "./settings.js";
+
+type Tree = Record<string, unknown>;
+
+const DEFAULT_ENVIRONMENT = "development";
+
+export interface SettingsSource {
+  project: string;
+  environment?: string;
+  env?: NodeJS.ProcessEnv;
+}
+
+/** The file's top level, then the environment's section, then `LANDFALL_*` variables, each over the one before. */
+export async function readSettings({
+  project,
+  environment: named,
+  env = process.env,
+}: SettingsSource): Promise<Settings> {
+  const environment = named || env.LANDFALL_ENVIRONMENT || DEFAULT_ENVIRONMENT;
+  const { file, document } = await readSettingsFile(project);
+  checkEveryEnvironment(file, document);
+
+  const { common, environments } = byEnvironment(document);
+  const chosen = collectIssues(file, (report) => {
+    const names = [...environments.keys()];
+    if (environment !== DEFAULT_ENVIRONMENT && names.length > 0 && !environments.has(environment)) {
+      report("environments", `there is no environment "${environment}"; ${suggest(environment, names)}`);
+    }
+    const merged = overlay(overlay(common, environments.get(environment) ?? {}), overrides(env));
+    return expand(merged, env, report);
+  });
+  const given = collectIssues(file, (report) => readFields(environmentSettings, chosen, report));
+  return withDefaults(given, project, environment);
+}
+
+async function readSettingsFile(project: string): Promise<{ file: string; document: Tree }> {
+  for (const file of ["landfall.yaml", "landfall.yml"]) {
+    const refuse = (message: string) => new InvalidConfig([{ file, field: "", message }]);
+    const bytes = await readFile(join(project, file)).catch((error) => {
+      if (codeOf(error) !== "ENOENT" && codeOf(error) !== "ENOTDIR") throw refuse(`cannot be read (${codeOf(error)})`);
+    });
+    if (!bytes) continue;
+    const [document = {}, ...more] = (await parseDocuments(file, bytes)).filter((found) => found !== null);
+    if (!isRecord(document) || more.length > 0) throw refuse("must hold one set of settings, such as `lake: lake`");
+    return { file, document };
+  }
+  return { file: "landfall.yaml", document: {} };
+}
+
+/** Values that await an environment variable are checked later. */
+function checkEveryEnvironment(file: string, document: Tree): void {
+  if (Object.keys(document).length === 0) return;
+  const awaited = new Set<string>();
+  mapStrings(document, (text, path) => text.includes("${") && awaited.add(fieldPath(path)));
+  collectIssues(file, (report) => {
+    readFields(settingsFile(), document, (field, message) => {
+      if (!awaited.has(field) || message.startsWith("is not a field")) report(field, message);
+    });
+    return true;
+  });
+}
+
+/** A map under `variables` holds the variables of the environment that it is named after. */
+function byEnvironment({ environments: sections, variables, $schema, ...rest }: Tree) {
+  const entriesOf = (value: unknown) => Object.entries(isRecord(value) ? value : {});
+  const environments = new Map(entriesOf(sections).map(([name, section]) => [name, isRecord(section) ? section : {}]));
+  const shared: Tree = {};
+  for (const [name, value] of entriesOf(variables)) {
+    if (isRecord(value)) environments.set(name, overlay({ variables: value }, environments.get(name) ?? {}));
+    else shared[name] = value;
+  }
+  return { common: { ...rest, variables: shared }, environments };
+}
+
+function overrides(env: NodeJS.ProcessEnv): Tree {
+  return {
+    lake: env.LANDFALL_LAKE || undefined,
+    state: env.LANDFALL_STATE || undefined,
+    scratch: env.LANDFALL_SCRATCH || undefined,
+    alerts: env.LANDFALL_ALERT_WEBHOOK ? { webhook: env.LANDFALL_ALERT_WEBHOOK } : undefined,
+  };
+}
+
+function overlay(under: Tree, over: Tree): Tree {
+  const changes = Object.entries(over).flatMap(([name, value]): [string, unknown][] => {
+    const old = under[name];
+    return value == null ? [] : [[name, isRecord(old) && isRecord(value) ? overlay(old, value) : value]];
+  });
+  return { ...under, ...Object.fromEntries(changes) };
+}
+
+/** Replaces `${NAME}` and `${NAME:-fallback}`. */
+function expand(settings: Tree, env: NodeJS.ProcessEnv, report: Report): unknown {
+  return mapStrings(settings, (text, path) =>
+    text.replace(/\$\{(\w+)(?::-([^}]*))?\}/g, (_, name: string, fallback?: string) => {
+      const value = env[name] || fallback;
+      if (value === undefined) {
+        report(fieldPath(path), `the environment variable ${name} is not set; set it, or write \${${name}:-fallback}`);
+      }
+      return value ?? "";
+    }),
+  );
+}
+
+function withDefaults(given: EnvironmentSettings, project: string, environment: string): Settings {
+  const { limits = {}, retries = {} } = given;
+  const locate = (location: string) =>
+    isUrl(location) ? location : resolve(project, location.replace(/^~(?=\/)/, homedir));
+  return {
+    environment,
+    lake: locate(given.lake ?? "lake"),
+    lakehouses: Object.fromEntries(Object.entries(given.lakehouses ?? {}).map(([name, at]) => [name, locate(at)])),
+    warehouses: Object.fromEntries(
+      Object.entries(given.warehouses ?? {}).map(([name, { server, database }]) => [
+        name,
+        { server, database: database ?? name.slice(name.lastIndexOf("/") + 1) },
+      ]),
+    ),
+    state: locate(given.state ?? ".landfall/state.db"),
+    scratch: locate(given.scratch ?? ".landfall/scratch"),
+    variables: given.variables ?? {},
+    maxConcurrency: given.max_concurrency,
+    limits: {
+      memoryBytes: limits.memory,
+      spillBytes: limits.spill,
+      threads: limits.threads,
+      pieceBytes: limits.piece_size ?? DEFAULT_LIMITS.pieceBytes,
+      maxRecordBytes: limits.max_record_size ?? DEFAULT_LIMITS.maxRecordBytes,
+      maxUnpackedBytes: limits.max_unpacked_size ?? DEFAULT_LIMITS.maxUnpackedBytes,
+      maxNesting: limits.max_nesting ?? DEFAULT_LIMITS.maxNesting,
+    },
+    retries: {
+      staleAfterSeconds: retries.stale_after_seconds ?? DEFAULT_RETRIES.staleAfterSeconds,
+      backoffSeconds: retries.backoff_seconds ?? DEFAULT_RETRIES.backoffSeconds,
+      maxTries: retries.max_tries ?? DEFAULT_RETRIES.maxTries,
+      failAfterSeconds: retries.fail_after_seconds ?? DEFAULT_RETRIES.failAfterSeconds,
+    },
+    retention: { stateDays: given.retention?.state_days ?? DEFAULT_RETENTION.stateDays },
+    alerts: given.alerts ?? {},
+  };
+}

@@ -1,0 +1,129 @@
+/** Applies the defaults to a framework row, and ties each column that it names to a column that it has. */
+import { sameName } from "../column-names.js";
+import { ColumnScope, toColumns } from "./columns.js";
+import { ARRIVAL_PARTS, toExtraction, toReadOptions, toValueOptions } from "./extraction.js";
+import type { FrameworkRow } from "./framework-fields.js";
+import type { Report } from "./issues.js";
+import { addedColumns, BRONZE_COLUMNS, checkColumnNames, toMetadataNames } from "./lineage-columns.js";
+import { folderIn, tableIn } from "./places.js";
+import type { Cdc, Column, Resource, Staging, TablePlace, Target } from "./resource.js";
+import { toRules } from "./rule-settings.js";
+
+export function toResource(row: FrameworkRow, report: Report): Resource {
+  const extraction = toExtraction(row, report);
+  const columns = declaredColumns(row, report);
+  const known = [...(columns ?? []), ...addedColumns(extraction.filenameMetadata, row.custom_metadata)];
+  const scope = new ColumnScope(known, columns !== undefined, report);
+  const target = toTarget(row, columns, scope, report);
+  checkColumnNames(target, extraction.filenameMetadata, report);
+
+  return {
+    source: row.source_name,
+    name: row.resource_name,
+    active: row.active ?? true,
+    executionGroup: row.execution_group ?? 1,
+    relationship: toRelationship(row),
+    schedule: row.schedule,
+    extraction,
+    read: toReadOptions(row, report),
+    values: toValueOptions(row, report),
+    staging: toStaging(row, scope),
+    target,
+    rules: toRules(row, scope, report),
+    badRows: {
+      failOnRejection: row.target_fail_on_rejection ?? !target.bronze,
+      maxCorruptRecords: row.target_max_corrupt_records ?? 0,
+      holdOnRejection: row.hold_on_rejection ?? false,
+      warn: true,
+    },
+    quarantine: toQuarantine(row, target),
+  };
+}
+
+/** A bronze schema may list the three columns that the profile adds anyway. */
+function declaredColumns(row: FrameworkRow, report: Report): Column[] | undefined {
+  const isAdded = ({ name }: Column) =>
+    row.profile === "bronze" && BRONZE_COLUMNS.includes(row.metadata_columns?.[name] ?? name);
+  const columns = toColumns(row.target_schema_columns ?? [], report).filter((column) => !isAdded(column));
+  return columns.length > 0 ? columns : undefined;
+}
+
+/** Resources that give an order but no group form one group. */
+function toRelationship(row: FrameworkRow): Resource["relationship"] {
+  const { table_relationship_group: group, import_sequence_order: order } = row.source_extraction_params ?? {};
+  return group === undefined && order === undefined ? undefined : { group: group ?? "default", order: order ?? 1 };
+}
+
+function defaultStagingName(row: FrameworkRow): string {
+  return `stg_${row.source_name}_${row.resource_name}`;
+}
+
+function toStaging(row: FrameworkRow, scope: ColumnScope): Staging {
+  const home = { workspace: row.stg_table_workspace, lakehouse: row.stg_table_lakehouse };
+  const named = row.stg_table_name ?? (row.target_datastore_type === "warehouse" ? undefined : row.staging_table_name);
+  const partitions = (row.stg_table_partition_columns ?? []).flatMap(
+    (name) =>
+      (scope.find(name) ? undefined : ARRIVAL_PARTS.find((part) => sameName(part, name))) ??
+      scope.resolvePlain([name], "stg_table_partition_columns"),
+  );
+  return {
+    ...tableIn(home, row.stg_table_schema ?? "staging", named ?? defaultStagingName(row)),
+    writeMode: row.stg_table_write_mode ?? "overwrite",
+    partitionColumns: [...new Set(partitions)],
+  };
+}
+
+function toTarget(row: FrameworkRow, columns: Column[] | undefined, scope: ColumnScope, report: Report): Target {
+  const home = { workspace: row.target_workspace, lakehouse: row.target_lakehouse };
+  const bronze = row.profile === "bronze";
+  const writeMode = row.target_write_mode ?? "append";
+  const inWarehouse = row.target_datastore_type === "warehouse";
+  return {
+    ...tableIn(home, row.target_schema ?? "bronze", row.target_table ?? row.resource_name),
+    warehouse: inWarehouse ? { stagingTable: row.staging_table_name ?? defaultStagingName(row) } : undefined,
+    columns,
+    inferTypes: !bronze,
+    bronze,
+    writeMode,
+    loadType: row.target_load_type ?? "incremental",
+    mergeKeys: writeMode === "merge" ? scope.resolvePlain(row.target_merge_keys, "target_merge_keys") : [],
+    partitionColumns: scope.resolvePlain(row.target_partition_columns, "target_partition_columns"),
+    sortColumns: scope.resolvePlain(row.target_sort_columns, "target_sort_columns"),
+    sequenceColumns: scope.resolvePlain(row.target_sequence_columns, "target_sequence_columns"),
+    softDelete: row.target_soft_delete_enabled ?? false,
+    cdc: row.target_cdc_config && toCdc(row.target_cdc_config, scope),
+    skipUnchanged: row.target_skip_unchanged ?? false,
+    allowEmpty: row.target_allow_empty ?? false,
+    maxDeleteRatio: row.target_max_delete_ratio,
+    onNewColumns: row.on_new_columns ?? (columns && !bronze ? "warn" : "add"),
+    onMissingColumns: row.on_missing_columns ?? (bronze ? "null" : "reject"),
+    metadataNames: toMetadataNames(row.metadata_columns, report),
+    customMetadata: row.custom_metadata ?? {},
+  };
+}
+
+function toCdc(cdc: NonNullable<FrameworkRow["target_cdc_config"]>, scope: ColumnScope): Cdc {
+  // Only an exact name counts: `__$operation` and a data column `operation` may well be two columns.
+  const declared = scope.find(cdc.operation_column)?.name;
+  return {
+    operationColumn: declared && sameName(declared, cdc.operation_column) ? declared : cdc.operation_column,
+    insertValues: cdc.insert_values ?? [],
+    updateValues: cdc.update_values ?? [],
+    deleteValues: cdc.delete_values ?? [],
+    ignoreValues: cdc.ignore_values ?? [],
+  };
+}
+
+/** A warehouse holds no Delta tables, so its quarantine lies beside the staging table. */
+function toQuarantine(row: FrameworkRow, target: Target): TablePlace {
+  const stage = row.quarantine_stage ?? "source";
+  const home = target.warehouse
+    ? { workspace: row.stg_table_workspace, lakehouse: row.stg_table_lakehouse }
+    : { workspace: target.workspace, lakehouse: target.lakehouse };
+  const path = (row.quarantine_path ?? "Tables/quarantine/{stage}/{entityName}").replace(
+    /\{(stage|entityName)\}/g,
+    (_, part) => (part === "stage" ? stage : target.table),
+  );
+  const table = stage + target.table.replace(/^./u, (first) => first.toUpperCase());
+  return { ...folderIn(home, path), schema: "quarantine", table };
+}

@@ -1,0 +1,32 @@
+/** What a Fabric Warehouse cannot hold, and what its writer does not do. */
+import { formatType, isNested } from "../data-type.js";
+import type { Report } from "./issues.js";
+import type { Resource, Target } from "./resource.js";
+
+const LAKEHOUSE_ONLY: Record<string, (target: Target) => boolean> = {
+  target_cdc_config: (target) => target.cdc !== undefined,
+  target_load_type: (target) => target.loadType === "full",
+  target_sequence_columns: (target) => target.sequenceColumns.length > 0,
+  target_soft_delete_enabled: (target) => target.softDelete,
+  target_skip_unchanged: (target) => target.skipUnchanged,
+  target_partition_columns: (target) => target.partitionColumns.length > 0,
+  target_max_delete_ratio: (target) => target.maxDeleteRatio !== undefined,
+};
+
+export function checkWarehouse({ target, rules }: Resource, report: Report): void {
+  if (!target.warehouse) return;
+  for (const [field, isUsed] of Object.entries(LAKEHOUSE_ONLY)) {
+    if (!isUsed(target)) continue;
+    report(field, "a warehouse target takes a plain append, overwrite or merge only; remove this, or use a lakehouse");
+  }
+  const typed = target.columns ?? Object.entries(rules.columnTypes).map(([name, type]) => ({ name, type }));
+  for (const { name, type } of typed.filter((column) => isNested(column.type))) {
+    report(
+      target.columns ? "target_schema_columns" : "data_validation_rules.column_types",
+      `a warehouse cannot hold the nested column "${name}" (${formatType(type)}); make it a string, or use a lakehouse`,
+    );
+  }
+  if (target.warehouse.stagingTable.toLowerCase() === target.table.toLowerCase()) {
+    report("staging_table_name", "is the target table itself; give it another name");
+  }
+}
