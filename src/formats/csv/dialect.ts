@@ -1,0 +1,150 @@
+import type { ReadOptions } from "../../config/resource.js";
+import { LandfallError } from "../../errors.js";
+import { countNamed, findHeader } from "../header.js";
+import { UnreadableFile, type ReadRequest } from "../reader.js";
+import { sampleRows, type Sample, type SampleRow } from "./sample.js";
+import { fromByteText, toByteText, type Dialect } from "./tokenizer.js";
+
+export const DEFAULT_MAX_COLUMNS = 20_480;
+const SAMPLE_ROWS = 200;
+
+const USUAL = [",", ";", "\t", "|"];
+/** Taken only on strong evidence, since the values of a single column may well hold them. */
+const UNUSUAL = ["||", "|~|", "~|~", "|^|", "^|^", "\x01", "\x1f", "¦", "~", "^"].map(toByteText);
+const HOLDS_DELIMITER = /[,;\t|]/;
+const NUMBER = /^\s*[-+]?[\d.]+(,\d+)+(\.\d+)?\s*$/;
+
+type Request = Pick<ReadRequest, "file" | "options" | "expectedColumns" | "warn">;
+
+/** How the sample looks in one dialect. */
+export interface Reading {
+  dialect: Dialect;
+  rows: SampleRow[];
+  /** The index in `rows` of the header or, without one, of the first record. */
+  top: number;
+}
+
+/** Fills in the delimiter and the quote where no setting or `sep=` line gives them. */
+export function detectDialect(request: Request, sample: Sample, declared: string | undefined): Reading {
+  const { file, options, warn } = request;
+  const given = options.file_delimiter ? toByteText(spelledOut(options.file_delimiter)) : declared;
+  const start = sample.text.slice(0, 1 << 16);
+  const delimiters = given ? [given] : [...USUAL, ...UNUSUAL].filter((text) => text === "," || start.includes(text));
+  const readings = delimiters.map((delimiter) => withBestQuote(request, sample, dialectOf(options, delimiter)));
+
+  let best = readings[0]!;
+  if (readings.length > 1) {
+    const [first, second] = readings
+      .map((reading) => ({ reading, merits: meritsOf(request, reading) }))
+      .sort((a, b) => compare(b.merits, a.merits));
+    best = first!.reading;
+    if (second && widthOf(best) > 1 && compare(first!.merits, second.merits) === 0) {
+      const [one, other] = [best, second.reading].map(({ dialect }) => JSON.stringify(fromByteText(dialect.delimiter)));
+      throw new UnreadableFile(file, `its fields could be separated by ${one} or by ${other}; set file_delimiter`);
+    }
+  }
+  if (best.dialect.quote === "'" && options.quote_character === undefined) {
+    warn("single quotes were read as enclosing values; set quote_character to confirm or correct this");
+  }
+  return best;
+}
+
+function spelledOut(delimiter: string): string {
+  return delimiter
+    .replace(/^tab$/i, "\t")
+    .replaceAll("\\t", "\t")
+    .replace(/\\u([\da-f]{4})|\\x([\da-f]{2})/gi, (code) => String.fromCharCode(parseInt(code.slice(2), 16)));
+}
+
+function dialectOf(options: ReadOptions, delimiter: string): Dialect {
+  const quote = toByteText(options.quote_character ?? '"');
+  // A backslash often arrives escaped once too often.
+  const escape = toByteText(options.escape_character ?? "").replace(/^\\+$/, "\\");
+  if (options.file_delimiter && (/[\r\n]/.test(delimiter) || (quote !== "" && delimiter.includes(quote)))) {
+    throw new LandfallError("config", "file_delimiter cannot hold a line end or the quote_character");
+  }
+  return {
+    delimiter,
+    quote,
+    escape: escape === quote ? "" : escape,
+    comment: toByteText(options.comment_character ?? ""),
+    multiline: options.multiline_values ?? true,
+    maxFields: Math.max(DEFAULT_MAX_COLUMNS, options.max_columns ?? 0),
+  };
+}
+
+function readingOf({ options, expectedColumns }: Request, sample: Sample, dialect: Dialect): Reading {
+  const rows = sampleRows(sample, dialect, SAMPLE_ROWS);
+  const cells = rows.map((row) => row.cells);
+  const fixed = options.has_header === false || options.skip_rows !== undefined;
+  const top = fixed ? rows.findIndex((row) => !row.blank) : findHeader(cells, expectedColumns);
+  return { dialect, rows, top: Math.max(0, top) };
+}
+
+/** Apostrophes are common in text, so they count as quotes only when the table as a whole is written with them. */
+function withBestQuote(request: Request, sample: Sample, dialect: Dialect): Reading {
+  const double = readingOf(request, sample, dialect);
+  const opensSingle = ({ cells }: SampleRow) => cells.some((cell) => cell.trimStart().startsWith("'"));
+  if (request.options.quote_character !== undefined || !double.rows.some(opensSingle)) return double;
+
+  const single = readingOf(request, sample, { ...dialect, quote: "'" });
+  const [header, ...records] = tableOf(single);
+  if (!header || !single.rows.some((row) => row.quoted > 0 && !row.faulty)) return double;
+  if (header.quoted === header.cells.filter((cell) => cell.trim() !== "").length) return single;
+  if (double.rows.some((row) => row.quoted > 0)) return double;
+  const everyText = (row: SampleRow) => row.quoted >= row.cells.filter((cell) => /^\s*\p{L}/u.test(cell)).length;
+  const gain = agreement(single) - agreement(double);
+  return gain > 0 || (gain === 0 && records.every((row) => row.quoted > 0 && everyText(row))) ? single : double;
+}
+
+/** What speaks for a reading, weightiest first. */
+function meritsOf({ file, options, expectedColumns }: Request, reading: Reading): number[] {
+  const table = tableOf(reading);
+  const header = table[0]?.cells ?? [];
+  const { delimiter } = reading.dialect;
+  const named = options.has_header === false ? 0 : countNamed(header, expectedColumns);
+  const agreed = agreement(reading);
+  if (!USUAL.includes(delimiter)) {
+    const leftovers = header.some((cell) => [...fromByteText(delimiter)].some((part) => cell.includes(part)));
+    const convincing = header.length > 1 && !leftovers && (named > 1 || (agreed > 0.9 && table.length > 1));
+    if (!convincing) return [-1];
+  }
+  const cells = table.slice(0, 20).flatMap((row) => row.cells);
+  const tidy = cells.filter((cell) => !HOLDS_DELIMITER.test(cell) || NUMBER.test(cell));
+  // Of readings that find one column, the comma's is the strictest: a row with a comma in it is not taken silently.
+  if (header.length < 2) return [named, 0, Number(delimiter === ",")];
+  return [
+    named,
+    1,
+    // A few bad rows must not hand the file to a character that happens to occur once in every line.
+    Number(agreed >= 0.75),
+    -table.filter((row) => row.faulty).length,
+    agreed >= 0.75 ? tidy.length / cells.length : agreed,
+    agreed,
+    delimiter.length,
+    Number(delimiter === "\t" && /\.(tsv|tab)\b/i.test(file.name)),
+  ];
+}
+
+function compare(a: number[], b: number[]): number {
+  const at = a.findIndex((merit, index) => merit !== b[index]);
+  return at < 0 ? 0 : a[at]! - (b[at] ?? 0);
+}
+
+/** The rows from the top of the table on, without the blank ones. */
+export function tableOf({ rows, top }: Pick<Reading, "rows" | "top">): SampleRow[] {
+  return rows.slice(top).filter((row) => !row.blank);
+}
+
+function widthOf({ rows, top }: Reading): number {
+  return rows[top]?.cells.length ?? 0;
+}
+
+/** The share of the table's rows that are as wide as its first, give or take a trailing delimiter. */
+function agreement(reading: Reading): number {
+  const table = tableOf(reading);
+  const width = widthOf(reading);
+  const fits = ({ cells, faulty }: SampleRow) =>
+    !faulty && (cells.length === width || (cells.length === width + 1 && cells.at(-1)?.trim() === ""));
+  return table.filter(fits).length / Math.max(1, table.length);
+}

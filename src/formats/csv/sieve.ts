@@ -1,0 +1,171 @@
+import type { ReadRequest } from "../reader.js";
+import { recordTooLarge } from "./lines.js";
+import type { StrictCsv } from "./strict.js";
+import type { Table } from "./table.js";
+import { exactly, fromByteText, lineEnd, nextLine, type ByteText } from "./tokenizer.js";
+import { TolerantReader, type Verdict } from "./tolerant.js";
+
+/** Consecutive records as strict CSV. */
+export interface Run {
+  bytes: Buffer;
+  records: number;
+  /** The bytes of its longest record. */
+  longest: number;
+  hasCorrupt: boolean;
+  /** Whether `bytes` are the input's own, with nothing changed or left out. */
+  verbatim: boolean;
+}
+
+type Request = Pick<ReadRequest, "file" | "options" | "warn"> & { session: Pick<ReadRequest["session"], "limits"> };
+
+const NOTICES = {
+  "repeated header": (count: number) => `passed over ${count} line(s) that repeat the header`,
+  comment: (count: number, first: string) =>
+    `passed over ${count} comment line(s), such as ${first}; set comment_character to confirm this`,
+  swallowed: (count: number, first: string) =>
+    `${count} quoted value(s) span lines that look like records, such as the one in ${first}; ` +
+    "if a quote is unclosed there, set multiline_values to false",
+};
+
+/**
+ * Counts a file's records and makes them strict. One pattern match vouches for a well-formed record, which is neither
+ * split nor copied; only the others go through the tolerant reader.
+ */
+export class Sieve {
+  private readonly oneLine: RegExp;
+  private readonly manyLines: RegExp;
+  private readonly tolerant: TolerantReader;
+  private readonly maxCharacters: number;
+  private readonly notices = new Map<keyof typeof NOTICES, { count: number; first: string }>();
+
+  constructor(
+    private readonly request: Request,
+    private readonly table: Table,
+    private readonly strict: StrictCsv,
+  ) {
+    const limit = request.options.max_chars_per_column ?? 0;
+    this.maxCharacters = limit > 0 ? limit : Infinity;
+    this.tolerant = new TolerantReader(table, this.maxCharacters);
+    const starts = [table.dialect.comment, table.header?.slice(0, 40) ?? "", "\xef\xbb\xbf"].filter(Boolean);
+    const doubtful = [strict.blankLine, ...starts.map(exactly)].join("|");
+    const pattern = (multiline: boolean) => new RegExp(`(?!${doubtful})${strict.pattern({ multiline }).source}`, "y");
+    this.oneLine = pattern(false);
+    this.manyLines = pattern(true);
+  }
+
+  /** `blocks` hold whole lines, from the first record on. */
+  async *runs(blocks: AsyncIterable<Buffer>): AsyncGenerator<Run> {
+    let held: Buffer[] = [];
+    let heldBytes = 0;
+    let wanted = 0;
+    for await (const block of blocks) {
+      held.push(block);
+      // While a quote is open, waiting for twice the text keeps the repeated scans linear.
+      if ((heldBytes += block.length) <= wanted) continue;
+      const rest = yield* this.sift(held.length === 1 ? block : Buffer.concat(held), false);
+      held = rest.length > 0 ? [rest] : [];
+      heldBytes = rest.length;
+      wanted = Math.min(2 * heldBytes, this.request.session.limits.maxRecordBytes);
+    }
+    if (heldBytes > 0) yield* this.sift(Buffer.concat(held), true);
+    for (const [kind, { count, first }] of this.notices) this.request.warn(NOTICES[kind](count, first));
+  }
+
+  /** Returns the bytes from a record that is not yet complete. */
+  private *sift(block: Buffer, final: boolean): Generator<Run, Buffer> {
+    const ended = block.at(-1) === 0x0a || block.at(-1) === 0x0d;
+    const bytes = ended ? block : Buffer.concat([block, Buffer.from(this.table.newline)]);
+    const text = bytes.toString("latin1");
+    let at = 0;
+    while (at < text.length) {
+      const { run, end } = this.nextRun(bytes, text, at, final);
+      if (end === at) break;
+      yield run;
+      at = end;
+    }
+    return block.subarray(at);
+  }
+
+  private nextRun(bytes: Buffer, text: ByteText, start: number, final: boolean): { run: Run; end: number } {
+    const { pieceBytes, maxRecordBytes } = this.request.session.limits;
+    const { newline } = this.table;
+    const stop = Math.min(text.length, start + pieceBytes);
+    const parts: ByteText[] = [];
+    let [at, copied, records, longest, hasCorrupt] = [start, start, 0, 0, false];
+
+    while (at < stop) {
+      let end = this.strictEnd(text, at);
+      let rewritten: ByteText | undefined;
+      if (end < 0) {
+        const verdict = this.judge(text, at, final);
+        if (verdict.kind === "open") break;
+        end = verdict.end;
+        rewritten = this.rewrite(verdict, text.slice(at, end));
+        hasCorrupt ||= verdict.kind === "corrupt";
+      }
+      if (end - at > maxRecordBytes) throw recordTooLarge(this.request.file, maxRecordBytes);
+      const next = end + (text.charCodeAt(end) === 0x0d && text.charCodeAt(end + 1) === 0x0a ? 2 : 1);
+      if (next - end !== newline.length || text[end] !== newline[0]) rewritten ??= text.slice(at, end) + newline;
+      if (rewritten !== undefined) {
+        parts.push(text.slice(copied, at), rewritten);
+        copied = next;
+      }
+      if (rewritten !== "") records++;
+      longest = Math.max(longest, rewritten?.length ?? next - at);
+      at = next;
+    }
+    const verbatim = parts.length === 0;
+    const output = verbatim
+      ? bytes.subarray(start, at)
+      : Buffer.from(parts.join("") + text.slice(copied, at), "latin1");
+    return { run: { bytes: output, records, longest, hasCorrupt, verbatim }, end: at };
+  }
+
+  /** Where the record at `start` ends if it is strict as it stands, or else -1. */
+  private strictEnd(text: ByteText, start: number): number {
+    const { oneLine, manyLines, maxCharacters } = this;
+    oneLine.lastIndex = start;
+    if (oneLine.test(text)) return oneLine.lastIndex - start <= maxCharacters ? oneLine.lastIndex : -1;
+    manyLines.lastIndex = start;
+    if (!manyLines.test(text) || manyLines.lastIndex - start > maxCharacters) return -1;
+    this.watchForSwallowing(text.slice(start, manyLines.lastIndex));
+    return manyLines.lastIndex;
+  }
+
+  /** A quote that stays open for as long as the largest record is unclosed if records follow it, and else too large. */
+  private judge(text: ByteText, start: number, final: boolean): Verdict {
+    const { file, session } = this.request;
+    const { maxRecordBytes } = session.limits;
+    const verdict = this.tolerant.judge(text, start, final);
+    if (verdict.kind !== "open" || text.length - start <= maxRecordBytes + 2) return verdict;
+    if (this.tolerant.recordsFollow(text, verdict.end, text.length)) return this.tolerant.judge(text, start, true);
+    throw recordTooLarge(file, maxRecordBytes, ", or a quote is never closed");
+  }
+
+  private rewrite(verdict: Verdict, raw: ByteText): ByteText {
+    if (verdict.kind === "corrupt") return this.strict.corrupt(raw, verdict.reason);
+    if (verdict.kind === "record") {
+      this.watchForSwallowing(raw);
+      return this.strict.record(verdict.fields);
+    }
+    if (verdict.kind === "comment" || verdict.kind === "repeated header") this.notice(verdict.kind, raw);
+    return "";
+  }
+
+  /** Two stray quotes can enclose whole records and still make valid CSV, which is then obeyed, but not silently. */
+  private watchForSwallowing(raw: ByteText): void {
+    const { dialect, width } = this.table;
+    if (width === 1 || lineEnd(raw, 0) === raw.length) return;
+    for (let at = 0, end; at < raw.length; at = nextLine(raw, end)) {
+      end = lineEnd(raw, at);
+      if (end > at && raw.slice(at, end).split(dialect.delimiter, width + 1).length !== width) return;
+    }
+    this.notice("swallowed", raw.slice(0, lineEnd(raw, 0)));
+  }
+
+  private notice(kind: keyof typeof NOTICES, line: ByteText): void {
+    const known = this.notices.get(kind);
+    if (known) known.count++;
+    else this.notices.set(kind, { count: 1, first: JSON.stringify(fromByteText(line).slice(0, 80)) });
+  }
+}

@@ -1,0 +1,103 @@
+import { randomUUID } from "node:crypto";
+import { filePattern, literal } from "../../engine/sql.js";
+import type { Table } from "./table.js";
+import { exactly, fromByteText, PADDING, toByteText, type ByteText } from "./tokenizer.js";
+
+const MIB = 1 << 20;
+const REASON_END = "\x1f";
+
+/** What `select` must know of a file of strict records. */
+export interface StrictFile {
+  path: string;
+  bytes: number;
+  /** No record has more bytes than this. */
+  longest: number;
+  hasCorrupt: boolean;
+}
+
+/**
+ * The CSV that DuckDB is given: one line end, the right number of fields in every record, quotes as RFC 4180 has them,
+ * and no blank lines. DuckDB reads anything else wrongly or not at all. It is as close to the file's own dialect as
+ * DuckDB allows, so that most records need no rewriting.
+ */
+export class StrictCsv {
+  private readonly delimiter: ByteText;
+  private readonly quote: string;
+  /** Starts the first field of a record that stands in for a corrupt one. No file can hold it by design or chance. */
+  private readonly marker = randomUUID();
+
+  constructor(private readonly table: Table) {
+    const { delimiter, quote } = table.dialect;
+    this.quote = quote === "'" ? quote : '"';
+    this.delimiter = /^[^ \0\\"']{1,4}$/.test(delimiter) ? delimiter : ",";
+  }
+
+  /** A file of strict records starts with one line that is not read. */
+  get header(): ByteText {
+    return this.record(["header"]);
+  }
+
+  /**
+   * A sticky pattern for a record that is strict as it stands, up to its line end. It may miss some, which then take
+   * the slow way, but the tokenizer would split whatever it matches just as DuckDB does.
+   */
+  pattern({ multiline }: { multiline: boolean }): RegExp {
+    const { dialect, layout, width } = this.table;
+    if (this.delimiter !== dialect.delimiter) return /(?!)/y;
+    const [delimiter, quote, escape] = [this.delimiter, this.quote, dialect.escape].map(exactly);
+    const plain = `[^${delimiter}${quote}${exactly(dialect.quote.slice(0, 1))}\\r\\n]*`;
+    const inner = `[^${quote}${escape}${multiline && dialect.multiline ? "" : "\\r\\n"}]*`;
+    const quoted = `${quote}${inner}(?:${quote}${quote}${inner}){0,1000}${quote}`;
+    const field = this.quote === dialect.quote ? `(?:${quoted}|${plain})` : plain;
+    const columns = layout.columns.length;
+    const trailing = `(?:${delimiter}){${width - columns}}`;
+    return new RegExp(`${field}(?:${delimiter}${field}){${columns - 1}}${trailing}(?=[\\r\\n])`, "y");
+  }
+
+  /** A pattern for the start of a line that may be no record at all. */
+  get blankLine(): string {
+    return `[${PADDING}${exactly(this.delimiter + this.quote)}]*[\\r\\n]`;
+  }
+
+  record(fields: ByteText[]): ByteText {
+    const { quote, delimiter, table } = this;
+    const quoted = fields.map(
+      (field) => quote + (field.includes(quote) ? field.replaceAll(quote, quote + quote) : field) + quote,
+    );
+    return quoted.join(delimiter) + delimiter.repeat(table.width - fields.length) + table.newline;
+  }
+
+  /** A corrupt record travels among the others, so that it keeps its place. */
+  corrupt(text: ByteText, reason: string): ByteText {
+    return this.record([this.marker + toByteText(reason) + REASON_END + text]);
+  }
+
+  select(file: StrictFile, { parallel }: { parallel: boolean }): string {
+    const names = this.table.layout.columns.map((_, index) => `c${index}`);
+    const types = Array.from({ length: this.table.width }, (_, index) => `c${index}: 'VARCHAR'`);
+    const lineBytes = file.longest + 1024;
+    // DuckDB's default buffer takes longer to allocate than a small file takes to read.
+    const bufferBytes = Math.max(2 * lineBytes, Math.min(file.bytes + lineBytes, 8 * MIB));
+    const quote = literal(this.quote);
+    return `
+      SELECT ${(file.hasCorrupt ? this.withCorrupt(names) : [...names, ...NO_CORRUPT]).join(", ")}
+      FROM read_csv(${filePattern(file.path)}, auto_detect = false, header = true, columns = {${types.join(", ")}},
+        delim = ${literal(fromByteText(this.delimiter))}, quote = ${quote}, escape = ${quote},
+        new_line = ${literal(JSON.stringify(this.table.newline).slice(1, -1))}, strict_mode = true,
+        compression = 'none', hive_partitioning = false, parallel = ${parallel},
+        max_line_size = ${lineBytes}, buffer_size = ${bufferBytes}) AS record`;
+  }
+
+  private withCorrupt(names: string[]): string[] {
+    const marked = `starts_with(record.c0, ${literal(this.marker)})`;
+    const reasonEnd = `strpos(record.c0, ${literal(REASON_END)})`;
+    return [
+      `CASE WHEN NOT ${marked} THEN record.c0 END AS c0`,
+      ...names.slice(1),
+      `CASE WHEN ${marked} THEN substr(record.c0, ${reasonEnd} + 1) END AS corrupt_record`,
+      `CASE WHEN ${marked} THEN record.c0[${this.marker.length + 1}:${reasonEnd} - 1] END AS corrupt_reason`,
+    ];
+  }
+}
+
+const NO_CORRUPT = ["NULL::VARCHAR AS corrupt_record", "NULL::VARCHAR AS corrupt_reason"];

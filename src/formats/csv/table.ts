@@ -1,0 +1,114 @@
+import { commonest } from "../header.js";
+import { UnreadableFile, type Layout, type ReadRequest } from "../reader.js";
+import { DEFAULT_MAX_COLUMNS, detectDialect, tableOf, type Reading } from "./dialect.js";
+import { sampleRows, type Sample, type SampleRow } from "./sample.js";
+import { fromByteText, nextLine, type ByteText, type Dialect } from "./tokenizer.js";
+
+const SEP_LINE = /^"?sep=([^\r\n"])"?[,;\t]*(?:\r\n|\r|\n)/i;
+/** Enough rows to believe that a column with no name has no values either. */
+const TRAILING_ROWS = 10_000;
+
+/** What a file's first lines say about all of it. */
+export interface Table {
+  layout: Layout;
+  dialect: Dialect;
+  /** The fields of a record: the layout's columns, and the empty ones that trailing delimiters leave. */
+  width: number;
+  /** The commonest line end. */
+  newline: string;
+  /** The header's exact text, if there is one. */
+  header?: ByteText;
+  /** Where the records begin in the sample. */
+  start: number;
+}
+
+type Request = Pick<ReadRequest, "file" | "options" | "expectedColumns" | "warn">;
+
+export function probeTable(request: Request, { text, whole }: Sample): Table {
+  const { file, options } = request;
+  const [sepLine = "", declared] = SEP_LINE.exec(text) ?? [];
+  const sample = { text: text.slice(sepLine.length), whole };
+  const reading = detectDialect(request, sample, declared);
+  const { dialect, rows, top } = reading;
+  const first = rows[top];
+  if (!first || first.blank) throw new UnreadableFile(file, `the file is empty: ${emptiness(request)}`);
+  reportTitles(request, sample, rows.slice(0, top));
+
+  const positional = options.has_header === false;
+  const { names, width } = positional ? unnamedColumns(request, reading) : namedColumns(request, sample, reading);
+  const most = options.max_columns ?? DEFAULT_MAX_COLUMNS;
+  if (names.length > most || width > dialect.maxFields) {
+    throw new UnreadableFile(file, `it has more than ${most} columns; raise max_columns, or check file_delimiter`);
+  }
+  const layout: Layout = { format: "csv", columns: names.map((name) => ({ name })) };
+  if (positional) layout.positional = true;
+  if (dialect.delimiter.trim() === ";") layout.semicolon = true;
+  return {
+    layout,
+    dialect,
+    width,
+    newline: commonestLineEnd(sample.text, rows),
+    header: positional ? undefined : sample.text.slice(first.start, first.end),
+    start: sepLine.length + (positional ? first.start : nextLine(sample.text, first.end)),
+  };
+}
+
+function emptiness({ options }: Request): string {
+  const settings = (["skip_rows", "skip_footer_rows", "comment_character"] as const).filter((name) => options[name]);
+  return settings.length > 0 ? `no line is left after ${settings.join(" and ")}` : "it has only blank lines";
+}
+
+function reportTitles({ warn }: Request, { text }: Sample, rows: SampleRow[]): void {
+  const titles = rows.filter((row) => !row.blank);
+  if (titles.length === 0) return;
+  const shown = titles.slice(0, 5).map(({ start, end }) => `"${fromByteText(text.slice(start, end)).slice(0, 80)}"`);
+  const lines = titles.length === 1 ? "1 line" : `${titles.length} lines`;
+  warn(`passed over ${lines} above the header: ${shown.join(", ")}; set skip_rows if that is wrong`);
+}
+
+function namedColumns({ file }: Request, sample: Sample, reading: Reading): { names: string[]; width: number } {
+  const [header, ...sampled] = tableOf(reading) as [SampleRow, ...SampleRow[]];
+  if (header.faulty) {
+    const text = JSON.stringify(header.cells[0]?.slice(0, 80));
+    throw new UnreadableFile(file, `the header ${text} has a stray or unclosed quote; check quote_character`);
+  }
+  const named = reach(header);
+  const plain = { names: header.cells, width: header.cells.length };
+  if (named === plain.width && sampled.every((row) => row.cells.length <= named)) return plain;
+
+  const rows = sampleRows(sample, reading.dialect, TRAILING_ROWS);
+  const records = tableOf({ rows, top: reading.top + 1 }).filter((row) => !row.faulty);
+  const width = commonest([...records, header].map((row) => row.cells.length));
+  const fitting = records.filter((row) => row.cells.length === width);
+  const used = fitting.reduce((most, row) => Math.max(most, reach(row)), named);
+  if (width >= named && width <= plain.width) return { names: header.cells.slice(0, used), width };
+
+  // The records are wider than the header, which is harmless only when every one of them ends in a delimiter.
+  const trailing =
+    width > plain.width &&
+    fitting.length > records.length / 2 &&
+    fitting.filter((row) => reach(row) <= named).length > fitting.length / 2 &&
+    !records.some((row) => row.cells.length === plain.width && (reach(row) === plain.width || records.length < 10));
+  return trailing ? { names: header.cells.slice(0, named), width } : plain;
+}
+
+function unnamedColumns({ expectedColumns }: Request, reading: Reading): { names: string[]; width: number } {
+  const records = tableOf(reading).filter((row) => !row.faulty);
+  const expected = expectedColumns.length;
+  const widths = records.map((row) => row.cells.length);
+  const width = widths.includes(expected) ? expected : commonest(widths) || expected || 1;
+  const trailing = expected > 0 && records.every((row) => row.cells.length !== width || reach(row) <= expected);
+  const length = trailing ? Math.min(width, expected) : width;
+  return { names: Array.from({ length }, (_, index) => `_c${index}`), width };
+}
+
+/** How many fields there are up to the last that is not empty. */
+function reach({ cells }: SampleRow): number {
+  return cells.findLastIndex((cell) => cell.trim() !== "") + 1;
+}
+
+function commonestLineEnd(text: ByteText, rows: SampleRow[]): string {
+  const kinds = ["\n", "\r\n", "\r"];
+  const found = rows.map(({ end }) => kinds.findIndex((kind) => text.startsWith(kind, end)));
+  return kinds[commonest(found.filter((index) => index >= 0))]!;
+}

@@ -1,0 +1,114 @@
+import { looseName } from "../column-names.js";
+
+type Row = (string | null)[];
+
+/** A row that is not blank. */
+interface Line {
+  index: number;
+  cells: string[];
+  filled: string[];
+}
+
+const MOST_TITLE_LINES = 50;
+const COMMENT = /^\s*(#|\/\/|--)/;
+const VALUE = /^[-+($€£]*\d[\d\s.,:/+TZ%)€-]*$|^(true|false)$/i;
+const YEAR = /^(19|20)\d\d$/;
+const IDENTIFIER = /^[a-z_][a-z0-9_]*$/;
+
+/**
+ * The index of the header among a file's first rows, blank ones included. It is the first row that names the expected
+ * columns. Failing that, rows are passed over only when they are plainly titles or comments and a header follows.
+ */
+export function findHeader(rows: Row[], expectedColumns: string[]): number {
+  const lines = rows.flatMap((row, index) => {
+    const cells = row.map((cell) => cell ?? "");
+    const filled = cells.map((cell) => cell.trim()).filter(Boolean);
+    return filled.length > 0 ? [{ index, cells, filled }] : [];
+  });
+  return (byNames(lines, expectedColumns) ?? belowTitles(lines) ?? lines[0])?.index ?? 0;
+}
+
+/** How many of the expected columns a row names. */
+export function countNamed(row: Row, expectedColumns: string[]): number {
+  const names = new Set(row.map((cell) => looseName(cell ?? "")));
+  return expectedColumns.filter((name) => names.has(looseName(name))).length;
+}
+
+function byNames(lines: Line[], expected: string[]): Line | undefined {
+  if (expected.length === 0) return undefined;
+  const named = (line: Line) => countNamed(line.filled, expected);
+  const first = lines.findIndex((line) => named(line) > expected.length / 2);
+  if (first < 0) return undefined;
+  if (named(lines[first]!) === expected.length) return lines[first];
+  // A title may mention some of the columns just above the header, which names more.
+  return lines.slice(first, first + 4).reduce((best, line) => (named(line) > named(best) ? line : best));
+}
+
+function belowTitles(lines: Line[]): Line | undefined {
+  const width = commonest(lines.map((line) => line.cells.length));
+  if (lines[0] && lines[0].filled.length >= Math.max(3, width) && !COMMENT.test(lines[0].filled[0]!)) return undefined;
+
+  for (let at = 1; at < Math.min(lines.length, MOST_TITLE_LINES); at++) {
+    const [above, header, below] = [lines.slice(0, at), lines[at]!, lines.slice(at + 1, at + 21)];
+    if (!looksLikeHeader(header, below)) continue;
+    const setApart = header.index > above.at(-1)!.index + 1;
+    const distinct = standsOut(header, below);
+    if (above.every((line) => isComment(line, header, distinct) || isTitle(line, header, setApart, distinct))) {
+      return header;
+    }
+  }
+  return undefined;
+}
+
+function looksLikeHeader({ cells, filled }: Line, below: Line[]): boolean {
+  const reach = (line: string[]) => line.findLastIndex((cell) => cell.trim() !== "") + 1;
+  const needed = below.length > 0 ? commonest(below.map((line) => reach(line.cells))) : 0;
+  return (
+    !/^\s*(#[\s#]|#$|\/\/|--)/.test(cells.length === 1 || cells[0] !== "#" ? filled[0]! : "") &&
+    !filled[0]!.endsWith(":") &&
+    filled.every((cell) => !VALUE.test(cell) || (YEAR.test(cell) && !VALUE.test(filled[0]!))) &&
+    reach(cells) >= needed &&
+    filled.length > needed / 2
+  );
+}
+
+/** Whether some column has a name on top of values of quite another kind. */
+function standsOut(header: Line, below: Line[]): boolean {
+  return header.cells.some((cell, column) => {
+    const name = cell.trim();
+    const values = below.map((line) => line.cells[column]?.trim() ?? "").filter(Boolean);
+    if (name === "" || VALUE.test(name) || values.length === 0) return false;
+    return (
+      values.filter((value) => VALUE.test(value)).length > values.length / 2 ||
+      (header.filled.every((text) => IDENTIFIER.test(text.trim())) && !values.some((value) => IDENTIFIER.test(value)))
+    );
+  });
+}
+
+/** `#,name` and `# id,name` are headers, so a marked line as wide as the table needs more evidence. */
+function isComment(line: Line, header: Line, distinct: boolean): boolean {
+  const first = line.filled[0]!;
+  if (!COMMENT.test(first)) return false;
+  if (line.cells.length !== header.cells.length || distinct) return true;
+  return line.filled.length === 1 && /^\W+(\s+\S+){2}/.test(first);
+}
+
+function isTitle({ cells, filled }: Line, header: Line, setApart: boolean, distinct: boolean): boolean {
+  if (header.filled.length < 2) return false;
+  const narrower = filled.length < header.filled.length;
+  if (filled.length === 1) {
+    const sentence = /\S\s+\S/.test(filled[0]!) && !header.cells.some((cell) => cell.startsWith(" "));
+    return setApart || distinct || sentence;
+  }
+  const labelled = filled.length === 2 && (filled[0]!.endsWith(":") || (narrower && VALUE.test(filled[1]!)));
+  const prose = /\S\s+\S/.test(filled[0]!) && cells.slice(1).every((cell) => cell === "" || cell.startsWith(" "));
+  if (labelled || prose) return distinct || (setApart && (narrower || labelled));
+  return filled.length === 2 && setApart && (narrower || distinct) && !filled.every((cell) => VALUE.test(cell));
+}
+
+/** The most frequent number; of several, the one that comes first. */
+export function commonest(numbers: number[]): number {
+  const counts = new Map<number, number>();
+  for (const number of numbers) counts.set(number, (counts.get(number) ?? 0) + 1);
+  return [...counts].reduce((best, entry) => (entry[1] > best[1] ? entry : best), [0, 0])[0];
+}

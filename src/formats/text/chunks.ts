@@ -1,0 +1,39 @@
+export interface Peeked {
+  /** At least the bytes asked for, unless the stream is shorter. */
+  head: Buffer;
+  /** The whole stream, `head` included. Must be read to its end or returned, which releases the source. */
+  chunks: AsyncGenerator<Buffer, void>;
+}
+
+/** Looks at the start of a stream without losing it. */
+export async function peek(source: AsyncIterable<Uint8Array>, bytes: number): Promise<Peeked> {
+  const chunks = (async function* () {
+    let parts: Uint8Array[] | undefined = [];
+    let length = 0;
+    for await (const chunk of source) {
+      if (!parts) {
+        yield Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
+        continue;
+      }
+      parts.push(chunk);
+      if ((length += chunk.length) < bytes) continue;
+      yield* twice(Buffer.concat(parts));
+      parts = undefined;
+    }
+    if (parts) yield* twice(Buffer.concat(parts));
+  })();
+  const { value } = await chunks.next();
+  return { head: value ?? Buffer.alloc(0), chunks };
+}
+
+/** Once for the peek, and once for the stream. */
+function twice(head: Buffer): Buffer[] {
+  return [head, head];
+}
+
+export async function* dropBytes(chunks: AsyncIterable<Buffer>, count: number): AsyncGenerator<Buffer> {
+  for await (const chunk of chunks) {
+    yield chunk.subarray(count);
+    count = Math.max(0, count - chunk.length);
+  }
+}
