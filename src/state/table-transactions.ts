@@ -29,7 +29,10 @@ export class TableTransactions {
       name: "conditionalDeletes",
       sendRequest: (request, next) => {
         const etags = request.abortSignal && this.deleteConditions.get(request.abortSignal);
-        if (etags && typeof request.body === "string") request.body = withDeleteConditions(request.body, etags);
+        if (etags && typeof request.body === "string") {
+          request.body = withDeleteConditions(request.body, etags);
+          request.headers.set("Content-Length", Buffer.byteLength(request.body));
+        }
         return next(request);
       },
     });

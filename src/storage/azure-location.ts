@@ -75,7 +75,9 @@ function split(url: string): AzureLocation | undefined {
   const [, scheme = "", user, host = "", rest = ""] = URL_PARTS.exec(url) ?? [];
   const isAbfs = /^abfs/i.test(scheme);
   if (isAbfs !== (user !== undefined)) return undefined;
-  const segments = decode(joinPath(user ?? "", rest)).split("/").filter(Boolean);
+  const segments = decode(joinPath(user ?? "", rest))
+    .split("/")
+    .filter(Boolean);
   const account = accountAt(isAbfs ? "https" : scheme.toLowerCase(), host.toLowerCase(), segments[0] ?? "");
   const [container, ...path] = segments.slice(account?.kind === "emulator" ? 1 : 0);
   return account && container ? { account, container, path: path.join("/") } : undefined;

@@ -1,9 +1,10 @@
 import { randomUUID } from "node:crypto";
-import { createReadStream, type BigIntStats, type Dirent } from "node:fs";
+import { createReadStream, lstatSync, renameSync, statSync, unlinkSync, type BigIntStats, type Dirent } from "node:fs";
 import * as fs from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { codeOf, LandfallError, messageOf } from "../errors.js";
 import {
+  ChangedFile,
   checkPath,
   joinPath,
   MissingFile,
@@ -14,8 +15,11 @@ import {
   type MoveOutcome,
   type Storage,
 } from "./storage.js";
+import { copyThenDelete, withCurrentVersion } from "./transfer.js";
 
 const CHUNK_BYTES = 1024 * 1024;
+const DRAFT = /^\.[\da-f-]{36}\.tmp$/;
+const DRAFT_ABANDONED_MS = 24 * 3600_000;
 
 /** A lakehouse in a folder. */
 export class LocalStorage implements Storage {
@@ -41,19 +45,23 @@ export class LocalStorage implements Storage {
   }
 
   stat(path: string): Promise<FileInfo | undefined> {
-    return this.attempt("read", path, async (file) => {
-      const stats = await fs.stat(file, { bigint: true }).catch(ifAbsent(undefined));
-      return stats?.isFile() ? describe(path, stats) : undefined;
+    return this.attempt("read", path, (file) => {
+      const stats = fileStats(file);
+      return stats && describe(path, stats);
     });
   }
 
   async *read(path: string, range?: ByteRange): AsyncIterable<Uint8Array> {
     if (range && range.end <= range.start) return;
-    const bounds = range && { start: range.start, end: range.end - 1 };
+    const file = this.locate(path);
+    let handle: fs.FileHandle | undefined;
     try {
-      yield* createReadStream(this.locate(path), { highWaterMark: CHUNK_BYTES, ...bounds }) as AsyncIterable<Buffer>;
+      handle = await fs.open(file);
+      yield* readUnchanged(file, handle, range);
     } catch (error) {
-      throw isAbsent(error) ? new MissingFile(this.locate(path)) : storageError("read", this.locate(path), error);
+      throw isAbsent(error) ? new MissingFile(file) : storageError("read", file, error);
+    } finally {
+      await handle?.close();
     }
   }
 
@@ -71,7 +79,10 @@ export class LocalStorage implements Storage {
   upload(path: string, scratchFile: string): Promise<void> {
     return this.attempt("write", path, async (file) => {
       await flush(scratchFile);
-      const renamed = await inFolderOf(file, () => fs.rename(scratchFile, file)).then(() => true, otherDevice);
+      const renamed = await inFolderOf(file, () => fs.rename(scratchFile, file)).then(
+        () => true,
+        ifCode(["EXDEV"], false),
+      );
       if (renamed) return;
       await viaDraft(file, createReadStream(scratchFile), (draft) => fs.rename(draft, file));
       await fs.rm(scratchFile);
@@ -79,39 +90,43 @@ export class LocalStorage implements Storage {
   }
 
   move(from: string, to: string): Promise<MoveOutcome> {
-    return this.attempt("move", from, async (source) => {
-      if (await this.stat(to)) return "exists";
-      const before = await this.stat(from);
-      if (!before) return "missing";
-      const target = this.locate(to);
-      // A moved link would leave raw pointing at bytes that can still change, so links are copied.
-      const isLink = (await fs.lstat(source).catch(ifAbsent(undefined)))?.isSymbolicLink();
-      const rename = () => inFolderOf(target, () => fs.rename(source, target)).then(() => true, otherDevice);
-      const renamed = !isLink && (await rename().catch(ifCode(["ENOENT"], undefined)));
-      if (renamed !== false) return renamed ? "moved" : "missing";
-      if (!(await this.writeIfAbsent(to, this.read(from)))) return "exists";
-      await this.delete(from, before.version);
-      return "moved";
+    const source = { storage: this, path: from };
+    const target = { storage: this, path: to };
+    return withCurrentVersion(source, target, async (file) => {
+      const renamed = await this.attempt("move", from, (path) => rename(path, this.locate(to)));
+      return renamed ?? copyThenDelete(source, file, target);
     });
   }
 
   delete(path: string, version?: string): Promise<void> {
-    return this.attempt("delete", path, async (file) => {
-      if (version !== undefined && (await this.stat(path))?.version !== version) return;
-      await fs.unlink(file).catch(ifAbsent(undefined));
+    // Synchronous, to leave a new version as little time as can be to arrive between the look and the removal.
+    return this.attempt("delete", path, (file) => {
+      const stats = fileStats(file);
+      try {
+        if (stats && (version === undefined || version === versionOf(stats))) unlinkSync(file);
+      } catch (error) {
+        if (!isAbsent(error)) throw error;
+      }
     });
   }
 
+  /** Also removes the drafts that a killed writer left behind. */
   async prune(folder: string): Promise<void> {
-    for (const name of await this.folders(folder)) await this.prune(joinPath(folder, name));
+    for (const entry of await this.entries(folder)) {
+      const path = joinPath(folder, entry.name);
+      const draft = DRAFT.test(entry.name) ? await this.stat(path) : undefined;
+      if (draft && draft.modifiedAt < Date.now() - DRAFT_ABANDONED_MS) await this.delete(path);
+      if (entry.isDirectory()) await this.prune(path);
+    }
     await this.attempt("delete", folder, (path) =>
-      fs.rmdir(path).catch(ifCode(["ENOENT", "ENOTEMPTY", "EEXIST", "EBUSY"], undefined)),
+      fs.rmdir(path).catch(ifCode([...ABSENT, "ENOTEMPTY", "EEXIST", "EBUSY"], undefined)),
     );
   }
 
   private async names(folder: string, recursive: boolean): Promise<string[]> {
     const names: string[] = [];
     for (const entry of await this.entries(folder)) {
+      if (DRAFT.test(entry.name)) continue;
       if (!entry.isDirectory()) names.push(entry.name);
       else if (recursive) {
         for (const name of await this.names(joinPath(folder, entry.name), true)) names.push(`${entry.name}/${name}`);
@@ -124,7 +139,7 @@ export class LocalStorage implements Storage {
     return this.attempt("list", folder, (path) => fs.readdir(path, { withFileTypes: true }).catch(ifAbsent([])));
   }
 
-  private async attempt<T>(verb: string, path: string, action: (absolute: string) => Promise<T>): Promise<T> {
+  private async attempt<T>(verb: string, path: string, action: (absolute: string) => T | Promise<T>): Promise<T> {
     const absolute = this.locate(path);
     try {
       return await action(absolute);
@@ -136,7 +151,50 @@ export class LocalStorage implements Storage {
 
 function describe(path: string, stats: BigIntStats): FileInfo {
   const modifiedAt = Number(stats.mtimeNs / 1000n) / 1000;
-  return { path, size: Number(stats.size), modifiedAt, version: `${stats.mtimeNs}-${stats.size}` };
+  return { path, size: Number(stats.size), modifiedAt, version: versionOf(stats) };
+}
+
+/** Holds no inode, so that it survives copying a project and remounting a share. */
+function versionOf({ mtimeNs, size }: BigIntStats): string {
+  return `${mtimeNs}-${size}`;
+}
+
+function fileStats(file: string): BigIntStats | undefined {
+  try {
+    const stats = statSync(file, { bigint: true, throwIfNoEntry: false });
+    return stats?.isFile() ? stats : undefined;
+  } catch (error) {
+    return ifCode([...ABSENT, "ELOOP"], undefined)(error);
+  }
+}
+
+/** An open file is safe from being replaced, but not from being rewritten in place. */
+async function* readUnchanged(file: string, handle: fs.FileHandle, range?: ByteRange): AsyncIterable<Uint8Array> {
+  const before = await handle.stat({ bigint: true });
+  if (!before.isFile()) throw new MissingFile(file);
+  const end = Math.min(range?.end ?? Infinity, Number(before.size));
+  for (let position = range?.start ?? 0; position < end;) {
+    const buffer = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, end - position));
+    const { bytesRead } = await handle.read({ buffer, position });
+    if (bytesRead === 0) throw new ChangedFile(file);
+    position += bytesRead;
+    yield buffer.subarray(0, bytesRead);
+  }
+  if (versionOf(await handle.stat({ bigint: true })) !== versionOf(before)) throw new ChangedFile(file);
+}
+
+/** Undefined when the file has to be copied instead. */
+function rename(source: string, target: string): Promise<MoveOutcome | undefined> {
+  // Node has no rename that refuses to overwrite. Looking and renaming synchronously is the nearest thing.
+  return inFolderOf(target, () => {
+    if (fileStats(target)) return "exists";
+    const stats = lstatSync(source, { throwIfNoEntry: false });
+    if (!stats) return "missing";
+    // A moved link would leave raw pointing at bytes that can still change.
+    if (stats.isSymbolicLink()) return undefined;
+    renameSync(source, target);
+    return "moved";
+  }).catch(ifCode(["EXDEV"], undefined));
 }
 
 /** Writes `content` durably to a hidden file beside `file`, for `publish` to put in place. */
@@ -161,19 +219,19 @@ async function flush(file: string): Promise<void> {
   await handle.datasync().finally(() => handle.close());
 }
 
-/** Runs `action`, creating the file's folder first if it turns out to be missing. */
-async function inFolderOf<T>(file: string, action: () => Promise<T>): Promise<T> {
-  try {
-    return await action();
-  } catch (error) {
-    if (codeOf(error) !== "ENOENT") throw error;
-    await fs.mkdir(dirname(file), { recursive: true });
-    return action();
+/** Runs `action`, creating the file's folder whenever that is missing: a `prune` may remove it again. */
+async function inFolderOf<T>(file: string, action: () => T | Promise<T>): Promise<T> {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await action();
+    } catch (error) {
+      if (codeOf(error) !== "ENOENT" || tries === 5) throw error;
+      await fs.mkdir(dirname(file), { recursive: true }).catch(ifCode(["ENOENT"], undefined));
+    }
   }
 }
 
 const ABSENT = ["ENOENT", "ENOTDIR"];
-const otherDevice = ifCode(["EXDEV"], false);
 
 function isAbsent(error: unknown): boolean {
   return ABSENT.includes(codeOf(error) ?? "");

@@ -71,7 +71,7 @@ export interface Storage {
   /** Does nothing when the file is absent or, if `version` is given, has changed. */
   delete(path: string, version?: string): Promise<void>;
 
-  /** Removes `folder` if nothing but empty folders is in it. */
+  /** Removes `folder` if nothing but empty folders is in it. Otherwise it may remove those that are empty. */
   prune(folder: string): Promise<void>;
 }
 

@@ -85,15 +85,18 @@ export class AzureStorage implements Storage {
     const name = this.nameOf(path);
     // A stream may be gigabytes, which is worth a request to avoid sending in vain.
     if (!(content instanceof Uint8Array) && (await this.stat(path))) return false;
-    const created = await createBlob(this.container, name, await prepareUpload(this.container, name, content));
-    if (created !== undefined) return created;
+    for (const publish of await prepareUpload(this.container, name, content)) {
+      const created = publish && (await createBlob(this.container, name, publish));
+      if (created !== undefined) return created;
+    }
     const message = `could not write ${this.locate(path)}: the service reported a conflict, yet no such file exists`;
     throw new LandfallError("storage", message, { retryable: true });
   }
 
   async upload(path: string, scratchFile: string): Promise<void> {
     const name = this.nameOf(path);
-    const publish = await prepareUpload(this.container, name, createReadStream(scratchFile, { highWaterMark: 2 ** 20 }));
+    const content = createReadStream(scratchFile, { highWaterMark: 2 ** 20 });
+    const [publish] = await prepareUpload(this.container, name, content);
     await this.container.send("write", name, (blob, abortSignal) => publish(blob, { abortSignal }));
     await rm(scratchFile);
   }

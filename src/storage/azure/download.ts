@@ -31,7 +31,7 @@ export async function* download(container: Container, name: string, range?: Byte
 
   const end = Math.min(wanted, first.fileSize);
   const ahead: Promise<Window | undefined>[] = [];
-  for (let next = start + WINDOW_BYTES; next < end || ahead.length > 0; ) {
+  for (let next = start + WINDOW_BYTES; next < end || ahead.length > 0;) {
     for (; next < end && ahead.length < WINDOWS_AHEAD; next += WINDOW_BYTES) {
       const window = fetchWindow(container, name, { start: next, end }, first.etag);
       // Its failure is raised when its turn comes, which it never does if the reader stops first.

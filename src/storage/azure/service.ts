@@ -51,7 +51,7 @@ export class Service {
         if (error instanceof LandfallError) throw error;
         create = isHolderMissing(error) ? this.options.create : undefined;
         if (tries === TRIES || !(create || isTransient(error))) throw this.explain(verb, location, error);
-        repeated ||= !create;
+        repeated ||= !create && !isThrottled(error);
       } finally {
         clearTimeout(timer);
       }
@@ -103,6 +103,12 @@ export function ifStatus<T>(statuses: number[], value: T): (error: unknown) => T
 
 function isHolderMissing(error: unknown): boolean {
   return HOLDER_MISSING.test(answerOf(error).code);
+}
+
+/** The request was turned away before any work was done. */
+function isThrottled(error: unknown): boolean {
+  const { status, code } = answerOf(error);
+  return status === 429 || code === "ServerBusy";
 }
 
 /** Throttling, a server's fault, or no whole answer at all. */

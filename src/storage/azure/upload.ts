@@ -7,19 +7,25 @@ import type { Publish } from "./create.js";
 const BLOCK_BYTES = 8 * 1024 * 1024;
 const BLOCKS_IN_FLIGHT = 3;
 
-/** Sends all of `content` that one request cannot carry, unseen by readers. Returns the request that publishes it. */
-export async function prepareUpload(container: Container, name: string, content: Content): Promise<Publish> {
+/**
+ * Sends all of `content` that one request cannot carry, unseen by readers. Returns the request that publishes it and,
+ * where there is one, a second way to do so.
+ */
+export async function prepareUpload(
+  container: Container,
+  name: string,
+  content: Content,
+): Promise<[Publish, Publish?]> {
   const ids: string[] = [];
   const inFlight: Promise<unknown>[] = [];
   try {
     for await (const block of blocksOf(content)) {
       if (ids.length === 0 && block.length < BLOCK_BYTES) {
-        return (blob, options) => blob.upload(block, block.length, options);
+        return [(blob, options) => blob.upload(block, block.length, options), asOneBlock(block)];
       }
       if (block.length === 0) continue;
       if (inFlight.length === BLOCKS_IN_FLIGHT) await inFlight.shift();
-      // Racing writers stage their blocks under the same name, so only random ids keep them apart.
-      const id = btoa(randomUUID());
+      const id = newBlockId();
       const staged = container.send("write", name, (blob, abortSignal) =>
         blob.stageBlock(id, block, block.length, { abortSignal }),
       );
@@ -32,7 +38,21 @@ export async function prepareUpload(container: Container, name: string, content:
   } finally {
     await Promise.allSettled(inFlight);
   }
-  return (blob, options) => blob.commitBlockList(ids, options);
+  return [(blob, options) => blob.commitBlockList(ids, options)];
+}
+
+/** Azurite takes the blocks of an interrupted upload for a blob, and then refuses a conditional Put Blob for ever. */
+function asOneBlock(block: Buffer): Publish {
+  return async (blob, options) => {
+    const ids = block.length > 0 ? [newBlockId()] : [];
+    for (const id of ids) await blob.stageBlock(id, block, block.length, { abortSignal: options.abortSignal });
+    return blob.commitBlockList(ids, options);
+  };
+}
+
+/** Racing writers stage their blocks under the same name, so only random ids keep them apart. */
+function newBlockId(): string {
+  return btoa(randomUUID());
 }
 
 /** Full blocks, and then one that is not full and may be empty. */
