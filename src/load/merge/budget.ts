@@ -1,0 +1,47 @@
+import type { Session } from "../../engine/session.js";
+
+/** How much a merge takes on at once. All of it scales with `limits.piece_size`. */
+export interface Budget {
+  /** Keys compared with each other in memory. */
+  keysAtOnce: number;
+  /** Values of whole rows joined or sorted in memory, and their size as Parquet. */
+  valuesAtOnce: number;
+  bytesAtOnce: number;
+  /** The total size of the small files that are read as one. */
+  groupBytes: number;
+  /** Scratch disk for downloads that will be needed again. */
+  keptBytes: number;
+}
+
+export function budgetOf({ limits: { pieceBytes } }: Session): Budget {
+  return {
+    keysAtOnce: Math.ceil(pieceBytes / 32),
+    valuesAtOnce: pieceBytes / 12,
+    bytesAtOnce: pieceBytes / 2,
+    groupBytes: pieceBytes / 8,
+    keptBytes: pieceBytes,
+  };
+}
+
+const MAX_FILES_IN_GROUP = 200;
+
+/** Divides files, in order, into groups of at most `bytes`. A larger file is a group of its own. */
+export function inGroups<T>(files: readonly T[], sizeOf: (file: T) => number, bytes: number): T[][] {
+  const groups: T[][] = [];
+  let room = 0;
+  for (const file of files) {
+    const open = groups.at(-1);
+    if (open && open.length < MAX_FILES_IN_GROUP && sizeOf(file) <= room) {
+      open.push(file);
+    } else {
+      groups.push([file]);
+      room = bytes;
+    }
+    room -= sizeOf(file);
+  }
+  return groups;
+}
+
+export function sumOf<T>(items: Iterable<T>, amount: (item: T) => number): number {
+  return [...items].reduce((sum, item) => sum + amount(item), 0);
+}

@@ -1,0 +1,80 @@
+import type { LocalFile, Session } from "../../engine/session.js";
+import { readParquet } from "../../engine/sql.js";
+import { budgetOf, inGroups, sumOf } from "./budget.js";
+import { ORDINAL, type ChangeSet } from "./changes.js";
+
+/** One large file of a change set, or several small ones that are read as one. */
+export interface Part {
+  paths: string[];
+  rows: number;
+  bytes: number;
+}
+
+/** Reads a change set one part at a time, and keeps the latest downloads within `keptBytes` of scratch. */
+export class ChangeReader {
+  readonly parts: Part[];
+  /** Least recently used first. */
+  private readonly kept = new Map<Part, LocalFile[]>();
+  private losers?: LocalFile;
+
+  constructor(
+    private readonly session: Session,
+    private readonly changes: ChangeSet,
+    private readonly keptBytes: number,
+  ) {
+    const files = changes.files.filter((file) => file.rows > 0);
+    this.parts = inGroups(files, (file) => file.bytes, budgetOf(session).groupBytes).map((group) => ({
+      paths: group.map((file) => file.path),
+      rows: sumOf(group, (file) => file.rows),
+      bytes: sumOf(group, (file) => file.bytes),
+    }));
+  }
+
+  /** A `FROM` item over every row of `part`. It is valid until another part is read. */
+  async rows(part: Part): Promise<string> {
+    const files = this.kept.get(part) ?? (await this.fetch(part));
+    this.kept.delete(part);
+    this.kept.set(part, files);
+    return readParquet(files.map((file) => file.path));
+  }
+
+  /** Likewise, over the rows that are not losers. */
+  async winners(part: Part): Promise<string> {
+    const rows = await this.rows(part);
+    const losers = await this.losersPath();
+    if (losers === undefined) return rows;
+    // Only the losers within the part's own range are held in memory.
+    const range = `(SELECT min(${ORDINAL}) FROM ${rows}) AND (SELECT max(${ORDINAL}) FROM ${rows})`;
+    return except(rows, `SELECT ${ORDINAL} FROM ${readParquet([losers])} WHERE ${ORDINAL} BETWEEN ${range}`);
+  }
+
+  async losersPath(): Promise<string | undefined> {
+    const { storage, losers } = this.changes;
+    return losers && (this.losers ??= await this.session.fetch(storage, losers.path)).path;
+  }
+
+  async close(): Promise<void> {
+    await releaseAll([...this.kept.values()].flat());
+    await this.losers?.release();
+  }
+
+  private async fetch(part: Part): Promise<LocalFile[]> {
+    for (const [old, files] of this.kept) {
+      if (sumOf(this.kept.keys(), ({ bytes }) => bytes) + part.bytes <= this.keptBytes) break;
+      this.kept.delete(old);
+      await releaseAll(files);
+    }
+    const files: LocalFile[] = [];
+    for (const path of part.paths) files.push(await this.session.fetch(this.changes.storage, path));
+    return files;
+  }
+}
+
+/** A `FROM` item over the `changes` whose ordinal `ordinals` does not select. Unlike an anti-join, it keeps them together. */
+export function except(changes: string, ordinals: string): string {
+  return `(FROM ${changes} WHERE ${ORDINAL} NOT IN (${ordinals}))`;
+}
+
+async function releaseAll(files: LocalFile[]): Promise<void> {
+  await Promise.all(files.map((file) => file.release()));
+}

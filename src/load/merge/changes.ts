@@ -1,0 +1,29 @@
+import type { Storage } from "../../storage/storage.js";
+
+/** A VARCHAR column of a change: `upsert` or `delete`. */
+export const OPERATION = "_landfall_op";
+
+/** A BIGINT column of a change: unique in the batch, and rising by file and then by row. */
+export const ORDINAL = "_landfall_ordinal";
+
+/** A Parquet file that one step leaves in the lake for the next. */
+export interface WorkFile {
+  path: string;
+  rows: number;
+  bytes: number;
+}
+
+/** The good rows of a batch. */
+export interface ChangeSet {
+  storage: Storage;
+  /**
+   * Each holds rows as a fresh insert would store them, plus `OPERATION` and `ORDINAL`. A delete may have only its key
+   * and sequence columns.
+   */
+  files: WorkFile[];
+  /** The `ORDINAL` of each row that lost to another row with its key, and so takes no part. */
+  losers?: WorkFile;
+}
+
+/** `COPY` options for scratch files of ordinals: with delta encoding, rising numbers take almost no room. */
+export const RISING_NUMBERS = ["PARQUET_VERSION v2"];

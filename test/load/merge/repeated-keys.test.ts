@@ -1,0 +1,52 @@
+import { readdirSync } from "node:fs";
+import { describe, expect, test } from "vitest";
+import { readParquet } from "../../../src/engine/sql.js";
+import { ORDINAL } from "../../../src/load/merge/changes.js";
+import { findLosers } from "../../../src/load/merge/repeated-keys.js";
+import { withSession } from "../../support/scratch.js";
+import { MergeTable } from "./merging.js";
+
+const COLUMNS = "id long; code string; lsn long";
+const row = (id, code = null, lsn = null) => ({ id, code, lsn });
+
+/** Losers as `file.row`, both from 1. */
+async function places(session, losers) {
+  const place = `(${ORDINAL} >> 32) + 1 || '.' || ${ORDINAL} % 4294967296`;
+  const rows = await session.rows(`SELECT ${place} AS place FROM ${readParquet([losers.path])} ORDER BY ALL`);
+  return rows.map(({ place }) => place);
+}
+
+describe.each([
+  ["in one pass", {}],
+  ["in several passes", { pieceBytes: 64 }],
+])("%s", (_, limits) => {
+  test("the greatest sequence wins, a null being lowest, and then the later row", () =>
+    withSession(async (session) => {
+      const changes = await new MergeTable(session, COLUMNS).changeSet([
+        [row(1, "", 9), row(2, "", 5), row(3, "", -1), row(4)],
+        [row(1, "", 8), row(2, "", 5), row(3), row(5)],
+      ]);
+      const losers = await findLosers(session, changes, { keys: ["id"], sequenceColumns: ["lsn"] });
+      expect(await places(session, losers)).toEqual(["1.2", "2.1", "2.3"]);
+    }, limits));
+
+  test("keys that differ in case or hold a null do not repeat", () =>
+    withSession(async (session) => {
+      const changes = await new MergeTable(session, COLUMNS).changeSet([
+        [row(1, "a"), row(1)],
+        [],
+        [row(1, "A"), row(1)],
+      ]);
+      expect(await findLosers(session, changes, { keys: ["id", "code"], sequenceColumns: [] })).toBeUndefined();
+      expect(readdirSync(session.folder)).toEqual([]);
+    }, limits));
+
+  test("earlier losers beat nobody, and stay on the list", () =>
+    withSession(async (session) => {
+      const table = new MergeTable(session, COLUMNS);
+      const changes = await table.changeSet([[row(1, "a"), row(2, "a"), row(2, "b"), row(3, "b")]]);
+      changes.losers = await table.keep(await findLosers(session, changes, { keys: ["id"], sequenceColumns: [] }));
+      const losers = await findLosers(session, changes, { keys: ["code"], sequenceColumns: [] });
+      expect(await places(session, losers)).toEqual(["1.2", "1.3"]);
+    }, limits));
+});
