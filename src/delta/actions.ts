@@ -1,0 +1,113 @@
+import { z } from "zod";
+
+/** Writers differ on whether an absent field is left out or null. Here it is always left out. */
+function optional<T>(schema: z.ZodType<T>) {
+  return schema
+    .nullable()
+    .transform((value) => value ?? undefined)
+    .optional();
+}
+
+const strings = z.record(z.string(), z.string().nullable());
+
+const deletionVector = z.object({
+  storageType: z.string(),
+  pathOrInlineDv: z.string(),
+  offset: optional(z.number()),
+  sizeInBytes: z.number(),
+  cardinality: z.number(),
+});
+
+const addFile = z.object({
+  /** A URI, nearly always relative to the table. */
+  path: z.string(),
+  partitionValues: strings,
+  size: z.number(),
+  modificationTime: z.number(),
+  dataChange: z.boolean(),
+  stats: optional(z.string()),
+  tags: optional(strings),
+  deletionVector: optional(deletionVector),
+});
+
+const removeFile = z.object({
+  path: z.string(),
+  deletionTimestamp: optional(z.number()),
+  dataChange: z.boolean(),
+  extendedFileMetadata: optional(z.boolean()),
+  partitionValues: optional(strings),
+  size: optional(z.number()),
+  deletionVector: optional(deletionVector),
+});
+
+const protocol = z.object({
+  minReaderVersion: z.number(),
+  minWriterVersion: z.number(),
+  readerFeatures: optional(z.array(z.string())),
+  writerFeatures: optional(z.array(z.string())),
+});
+
+const metadata = z.object({
+  id: z.string(),
+  name: optional(z.string()),
+  description: optional(z.string()),
+  format: z.object({ provider: z.string(), options: strings.nullish().transform((options) => options ?? {}) }),
+  schemaString: z.string(),
+  partitionColumns: z.array(z.string()),
+  configuration: strings.nullish().transform((configuration) => configuration ?? {}),
+  createdTime: optional(z.number()),
+});
+
+const transaction = z.object({ appId: z.string(), version: z.number(), lastUpdated: optional(z.number()) });
+
+const domain = z.object({ domain: z.string(), configuration: z.string(), removed: z.boolean() });
+
+const action = z.object({
+  protocol: optional(protocol),
+  metaData: optional(metadata),
+  txn: optional(transaction),
+  add: optional(addFile.extend({ clusteringProvider: optional(z.string()) })),
+  remove: optional(removeFile),
+  domainMetadata: optional(domain),
+  sidecar: optional(z.object({ path: z.string() })),
+  commitInfo: z.unknown().optional(),
+});
+
+export type DeletionVector = z.infer<typeof deletionVector>;
+export type AddFile = z.infer<typeof addFile>;
+export type RemoveFile = z.infer<typeof removeFile>;
+export type Protocol = z.infer<typeof protocol>;
+export type Metadata = z.infer<typeof metadata>;
+export type Transaction = z.infer<typeof transaction>;
+export type Domain = z.infer<typeof domain>;
+/** One line of a commit, or one row of a checkpoint. */
+export type Action = z.infer<typeof action>;
+
+/** Drops the actions and fields that it does not know. Throws when a known one is malformed. */
+export function parseAction(json: unknown): Action {
+  const result = action.safeParse(json);
+  if (result.success) return result.data;
+  throw new Error(result.error.issues.map((issue) => `${issue.path.join(".")}: ${issue.message}`).join("; "));
+}
+
+export function parseActions(bytes: Buffer): Action[] {
+  const lines = bytes.toString().split("\n");
+  const actions = lines.filter((line) => line.trim() !== "").map((line) => parseAction(JSON.parse(line)));
+  if (actions.length === 0) throw new Error("it is empty");
+  return actions;
+}
+
+export function formatActions(actions: Action[]): Buffer {
+  return Buffer.from(actions.map((each) => `${JSON.stringify(each)}\n`).join(""));
+}
+
+/** What makes two actions speak of the same rows: the path, however it is escaped, and the deletion vector. */
+export function fileIdentity({ path, deletionVector: vector }: AddFile | RemoveFile): string {
+  const file = unescapePath(path);
+  return vector ? `${file}\0${vector.storageType}${vector.pathOrInlineDv}@${vector.offset ?? ""}` : file;
+}
+
+/** Decodes a path of the log once. A `%` that starts no escape stands for itself. */
+export function unescapePath(path: string): string {
+  return path.replace(/(?:%[0-9a-f]{2})+/gi, (escapes) => Buffer.from(escapes.replaceAll("%", ""), "hex").toString());
+}

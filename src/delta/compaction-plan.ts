@@ -1,0 +1,61 @@
+import type { Field } from "../data-type.js";
+import type { AddFile } from "./actions.js";
+import { dataFieldsOf, physicalNaming, type TableDefinition } from "./definition.js";
+import type { Snapshot } from "./snapshot.js";
+import { partitionKey, recordedBounds } from "./statistics.js";
+
+const MAX_FILES_PER_GROUP = 2000;
+
+/** Groups of small files that shall each become one: neighbours in the same partition, with the same tags. */
+export function planCompaction({ definition, files }: Snapshot, targetBytes: number): AddFile[][] {
+  const families = new Map<string, AddFile[]>();
+  for (const file of files) {
+    const key = partitionKey(definition, file) + JSON.stringify(Object.entries(file.tags ?? {}).sort());
+    const family = families.get(key) ?? [];
+    family.push(file);
+    families.set(key, family);
+  }
+  return [...families.values()].flatMap((family) => pack(inKeyOrder(definition, family), targetBytes));
+}
+
+/** No group reaches across a large file, or its key range would cover that file's and merges would read both. */
+function pack(files: AddFile[], targetBytes: number): AddFile[][] {
+  const groups: AddFile[][] = [];
+  let group: AddFile[] = [];
+  let room = 0;
+  for (const file of files) {
+    if (file.size >= targetBytes / 2) {
+      room = 0;
+      continue;
+    }
+    if (file.size > room || group.length === MAX_FILES_PER_GROUP) {
+      groups.push((group = []));
+      room = targetBytes;
+    }
+    group.push(file);
+    room -= file.size;
+  }
+  return groups.filter((each) => each.length > 1);
+}
+
+/** By the first column that keeps most files apart, which is what they are clustered on; failing that, by age. */
+function inKeyOrder(definition: TableDefinition, files: AddFile[]): AddFile[] {
+  const byAge = files.toSorted((a, b) => a.modificationTime - b.modificationTime);
+  for (const field of dataFieldsOf(definition)) {
+    const ranges = rangesOf(byAge, field, physicalNaming(definition)(field));
+    if (ranges.length < files.length) continue;
+    ranges.sort((a, b) => (a.min < b.min ? -1 : Number(a.min > b.min)));
+    const apart = ranges.filter((range, index) => range.min > (ranges[index - 1]?.max ?? range.min));
+    if (apart.length >= files.length / 2) return ranges.map((range) => range.file);
+  }
+  return byAge;
+}
+
+function rangesOf(files: AddFile[], { type }: Field, physicalName: string) {
+  const isText = type === "string" || type === "date" || type === "timestamp" || type === "timestamp_ntz";
+  const sortable = (text: string) => (isText ? text : Number(text));
+  return files.flatMap((file) => {
+    const bounds = recordedBounds(file, physicalName);
+    return bounds ? [{ file, min: sortable(bounds.min), max: sortable(bounds.max) }] : [];
+  });
+}

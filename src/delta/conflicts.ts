@@ -1,0 +1,90 @@
+import { isDeepStrictEqual } from "node:util";
+import { findByName } from "../column-names.js";
+import { LandfallError } from "../errors.js";
+import { fileIdentity, type AddFile } from "./actions.js";
+import { columnMappingOf, defineTable, fieldsOf, partitionColumnsOf, type TableDefinition } from "./definition.js";
+import type { Snapshot, TableState } from "./snapshot.js";
+
+/** A change to a table, and what it was worked out from. */
+export interface Change {
+  snapshot: Snapshot | undefined;
+  /** The definition that `add` was written under, and that the table shall have. */
+  definition: TableDefinition;
+  add: readonly AddFile[];
+  remove: readonly AddFile[];
+  txn?: { appId: string; version: number };
+  /** `table`: the change depends on the snapshot's rows. `nothing`: it holds whatever else the table contains. */
+  reads: "nothing" | "table";
+}
+
+export type Verdict =
+  { kind: "clear"; definition: TableDefinition } | { kind: "landed" } | { kind: "conflict"; reason: string };
+
+/**
+ * Whether `change` can follow `latest`, and under which definition. It compares states, not the commits between them,
+ * so it also holds when those have been cleaned away or the table has been made anew.
+ */
+export function judge(change: Change, latest: TableState | undefined): Verdict {
+  const { snapshot, txn } = change;
+  if (txn && (latest?.transactions.get(txn.appId) ?? -Infinity) >= txn.version) return { kind: "landed" };
+  if (
+    snapshot &&
+    (snapshot.definition.metadata.id !== latest?.definition.metadata.id || latest.version < snapshot.version)
+  ) {
+    return conflict("the table was deleted or replaced");
+  }
+  if (!latest) return { kind: "clear", definition: change.definition };
+
+  const relied = change.reads === "table" && latest !== snapshot ? (snapshot?.files ?? []) : undefined;
+  const gone = [...change.remove, ...(relied ?? [])].find((file) => !latest.live.has(fileIdentity(file)));
+  if (gone) return conflict(`another writer removed or changed ${gone.path}`);
+  if (relied && relied.length !== latest.files.length) return conflict("another writer added rows");
+
+  const definition = nextDefinition(change, latest);
+  return definition ? { kind: "clear", definition } : conflict("the table's columns, properties or protocol changed");
+}
+
+function conflict(reason: string): Verdict {
+  return { kind: "conflict", reason };
+}
+
+function nextDefinition(change: Change, latest: TableState): TableDefinition | undefined {
+  const { snapshot, definition, remove } = change;
+  if (sameJson(definition, latest.definition)) return latest.definition;
+  const undisturbed = sameJson(snapshot?.definition, latest.definition);
+  if (undisturbed && definition.metadata.id === latest.definition.metadata.id) {
+    const noFileStays = new Set(remove.map(fileIdentity)).size === latest.files.length;
+    if (noFileStays || extend(definition, latest.definition) === definition) return definition;
+  }
+  if (change.reads === "table" || remove.length > 0) return undefined;
+  const merged = extend(latest.definition, definition);
+  return merged && canHold(merged, definition) ? merged : undefined;
+}
+
+/** `base` with the columns of `other`. Undefined when their types or partitioning disagree. */
+function extend(base: TableDefinition, other: TableDefinition): TableDefinition | undefined {
+  try {
+    return defineTable(base, { fields: fieldsOf(other), partitionColumns: partitionColumnsOf(other) }, "extend");
+  } catch (error) {
+    if (error instanceof LandfallError) return undefined;
+    throw error;
+  }
+}
+
+/** Whether files written under `written` mean the same, and break no rule, under `definition`. */
+function canHold(definition: TableDefinition, written: TableDefinition): boolean {
+  const writtenFields = fieldsOf(written);
+  return (
+    columnMappingOf(definition) === columnMappingOf(written) &&
+    fieldsOf(definition).every((field) => {
+      const match = findByName(writtenFields, field.name);
+      return match ? isDeepStrictEqual(match, field) : field.nullable;
+    })
+  );
+}
+
+/** Equality that survives a trip through JSON, which drops undefined members. */
+export function sameJson(a: object | undefined, b: object | undefined): boolean {
+  const plain = (value: object | undefined): unknown => value && JSON.parse(JSON.stringify(value));
+  return a === b || isDeepStrictEqual(plain(a), plain(b));
+}

@@ -1,0 +1,100 @@
+import { decimalOf, isNested, type DataType, type Field } from "../data-type.js";
+import type { ParquetFile } from "../engine/parquet.js";
+import { identifier } from "../engine/sql.js";
+import { dataFieldsOf, physicalNaming, type TableDefinition } from "./definition.js";
+import { supportsFeature } from "./features.js";
+import { integerProperty, property } from "./properties.js";
+import { LAST_CHARACTER } from "./statistics.js";
+
+/** More than Spark's 32, so that a merge key far to the right still skips files. */
+const INDEXED_COLUMNS = 128;
+const STRING_PREFIX = 64;
+
+/** A column or struct field that is not a struct itself, with its statistics as JSON text. */
+interface Leaf {
+  path: string[];
+  min?: string;
+  max?: string;
+  nulls?: string;
+}
+
+/** The `stats` of an add action. Built as text, since longs and decimals must keep every digit. */
+export function formatStatistics(definition: TableDefinition, file: ParquetFile): string {
+  const nameOf = physicalNaming(definition);
+  const leavesOf = (fields: Field[], parent: string[]): Leaf[] =>
+    fields.flatMap((field) => {
+      const path = [...parent, nameOf(field)];
+      if (isNested(field.type)) return field.type.type === "struct" ? leavesOf(field.type.fields, path) : [];
+      const found = file.columnStats[path.map(identifier).join(".")] ?? {};
+      return [{ path, nulls: found.null_count, ...boundsOf(found, field.type) }];
+    });
+  const leaves = leavesOf(dataFieldsOf(definition), []).slice(0, indexedColumns(definition));
+  const [min, max, nulls] = (["min", "max", "nulls"] as const).map((key) => nest(leaves, key));
+  return `{"numRecords":${file.rows},"minValues":${min},"maxValues":${max},"nullCount":${nulls}}`;
+}
+
+function indexedColumns(definition: TableDefinition): number {
+  const named =
+    supportsFeature(definition.protocol, "clustering") || property(definition, "delta.dataSkippingStatsColumns");
+  const count = integerProperty(definition, "delta.dataSkippingNumIndexedCols") ?? INDEXED_COLUMNS;
+  return named || count < 0 ? Infinity : count;
+}
+
+function nest(leaves: Leaf[], key: "min" | "max" | "nulls", depth = 0): string {
+  const members = new Map<string, Leaf[]>();
+  for (const leaf of leaves.filter((each) => each[key] !== undefined)) {
+    const name = leaf.path[depth] ?? "";
+    members.set(name, [...(members.get(name) ?? []), leaf]);
+  }
+  const entries = [...members].map(([name, group]) => {
+    const value = group[0]?.path.length === depth + 1 ? group[0][key] : nest(group, key, depth + 1);
+    return `${JSON.stringify(name)}:${value}`;
+  });
+  return `{${entries.join(",")}}`;
+}
+
+function boundsOf(found: Record<string, string>, type: DataType): Pick<Leaf, "min" | "max"> {
+  if (found.min === undefined || found.max === undefined || found.has_nan === "true") return {};
+  const [min, max] = [formatBound(found.min, type, false), formatBound(found.max, type, true)];
+  return min === undefined || max === undefined ? {} : { min, max };
+}
+
+/** Undefined for a value that readers could misread, such as infinity or a year beyond 9999. */
+function formatBound(text: string, type: DataType, upper: boolean): string | undefined {
+  switch (type) {
+    case "byte":
+    case "short":
+    case "integer":
+    case "long":
+      return text;
+    case "float":
+    case "double":
+      return Number.isFinite(Number(text)) ? text : undefined;
+    case "string":
+      return JSON.stringify(shorten(text, upper));
+    case "date":
+      return /^\d{4}-\d\d-\d\d$/.test(text) ? `"${text}"` : undefined;
+    case "timestamp":
+      return formatTime(text, upper, "Z");
+    case "timestamp_ntz":
+      return formatTime(text, upper, "");
+    default:
+      return decimalOf(type) && text.replace(/^(-?)\./, "$10.");
+  }
+}
+
+function shorten(text: string, upper: boolean): string {
+  const characters = [...text];
+  if (characters.length <= STRING_PREFIX) return text;
+  if (!upper) return characters.slice(0, STRING_PREFIX).join("");
+  const cut = characters.findIndex((character, index) => index >= STRING_PREFIX && character !== LAST_CHARACTER);
+  return cut < 0 ? text : characters.slice(0, cut).join("") + LAST_CHARACTER;
+}
+
+/** Milliseconds, rounded outwards, since not every reader allows for a maximum that was cut. */
+function formatTime(text: string, upper: boolean, zone: string): string | undefined {
+  const [, day, time, fraction = ""] = /^(\d{4}-\d\d-\d\d) (\d\d:\d\d:\d\d)(?:\.(\d+))?(?:\+00)?$/.exec(text) ?? [];
+  const ms = Number(fraction.padEnd(6, "0")) / 1000;
+  const rounded = new Date(Date.parse(`${day}T${time}Z`) + (upper ? Math.ceil(ms) : Math.floor(ms)));
+  return rounded.getUTCFullYear() <= 9999 ? `"${rounded.toISOString().slice(0, -1)}${zone}"` : undefined;
+}
