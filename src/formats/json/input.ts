@@ -1,0 +1,97 @@
+import type { Limits } from "../../config/settings.js";
+import { UnreadableFile } from "../reader.js";
+import { Fault, JsonParser, type Json } from "./parser.js";
+
+/** A token cut by the end of the window looks wrong, or whole, only this close to it. */
+const LONGEST_WORD = "-Infinity".length;
+/** White space, and what concatenating files leaves between values: byte-order marks, Ctrl-Z, record separators. */
+const BLANK = new Set(" \n\r\t\ufeff\x1a\x1e");
+
+/** A window that slides over the text of a file. Nothing before `at` is kept when it moves. */
+export class JsonInput {
+  text = "";
+  at = 0;
+  readonly parser: JsonParser;
+  private ended = false;
+  private line = 1;
+  private lineAt = 0;
+
+  constructor(
+    private readonly file: { name: string },
+    private readonly chunks: AsyncIterator<string>,
+    readonly limits: Limits,
+  ) {
+    this.parser = new JsonParser(limits.maxNesting);
+  }
+
+  /** Moves past blanks and returns the character there, which is empty at the end of the file. */
+  peek(): string | Promise<string> {
+    for (; this.at < this.text.length; this.at++) {
+      const character = this.text.charAt(this.at);
+      if (!BLANK.has(character)) return character;
+    }
+    return this.ended ? "" : this.extend().then(() => this.peek());
+  }
+
+  /** Parses the value at `at` without moving. It ends at `parser.at`. */
+  value(): Json | Fault | Promise<Json | Fault> {
+    const value = this.parser.parse(this.text, this.at);
+    const end = value instanceof Fault ? value.at : this.parser.at;
+    this.checkSize(end);
+    return this.ended || this.text.length - end > LONGEST_WORD ? value : this.extend().then(() => this.value());
+  }
+
+  /** The text from `at` to the end of its line, without moving. */
+  async restOfLine(): Promise<string> {
+    for (;;) {
+      const lineEnd = /[\r\n]/g;
+      lineEnd.lastIndex = this.at;
+      const end = lineEnd.exec(this.text)?.index;
+      this.checkSize(end ?? this.text.length);
+      if (end !== undefined || this.ended) return this.text.slice(this.at, end);
+      await this.extend();
+    }
+  }
+
+  /** The next `length` characters, or as many as the file has, without moving. */
+  async preview(length: number): Promise<string> {
+    while (!this.ended && this.text.length - this.at < length) await this.extend();
+    return this.text.slice(this.at, this.at + length);
+  }
+
+  /** `position` must not lie before one that was asked for earlier. */
+  lineOf(position: number): number {
+    const passed = this.text.slice(this.lineAt, position);
+    for (let at = passed.indexOf("\n"); at >= 0; at = passed.indexOf("\n", at + 1)) this.line++;
+    this.lineAt = Math.max(this.lineAt, position);
+    return this.line;
+  }
+
+  unreadable({ at, reason }: Fault): UnreadableFile {
+    const what = at >= this.text.length ? "the JSON is cut short at" : "not valid JSON at";
+    return new UnreadableFile(this.file, `${what} line ${this.lineOf(at)}: ${reason}`);
+  }
+
+  /** At least doubles what lies ahead, so that parsing a long record again and again takes linear time. */
+  private async extend(): Promise<void> {
+    this.lineOf(this.at);
+    const parts = [this.text.slice(this.at)];
+    for (let wanted = this.text.length - this.at; wanted >= 0 && !this.ended;) {
+      const chunk = await this.chunks.next();
+      if (chunk.done) this.ended = true;
+      else wanted -= parts[parts.push(chunk.value) - 1]?.length ?? 0;
+    }
+    this.text = parts.join("");
+    this.at = this.lineAt = 0;
+  }
+
+  private checkSize(end: number): void {
+    const limit = this.limits.maxRecordBytes;
+    if ((end - this.at) * 3 <= limit || Buffer.byteLength(this.text.slice(this.at, end)) <= limit) return;
+    throw new UnreadableFile(
+      this.file,
+      `the record at line ${this.lineOf(this.at)} is longer than ${limit} bytes. ` +
+        "If it wraps the real records, set json_path; otherwise raise limits.max_record_size",
+    );
+  }
+}

@@ -1,0 +1,192 @@
+import type { Filling } from "../cut-pieces.js";
+import type { JsonInput } from "./input.js";
+import { expectation, Fault, JsonObject, tooDeep, type Json } from "./parser.js";
+import { EVERY, type Step } from "./path.js";
+
+export interface RecordSink {
+  /** Returns why the record is corrupt, if it is; it has then not been added. */
+  add(record: JsonObject): string | undefined;
+  addCorrupt(text: string, reason: string): void;
+  readonly full: boolean;
+}
+
+/** How far ahead to look when deciding whether a value is one line of many. */
+const PREVIEW = 1 << 20;
+const KEYS_TO_NAME = 20;
+
+/** Finds the records in a sequence of JSON documents. Only records are held in memory, never what encloses them. */
+export class RecordFinder {
+  /** Values at the top of the file, less broken lines. */
+  documents = 0;
+  /** Those of them that have something at the path. */
+  matchingDocuments = 0;
+  /** Some keys met where the path's own was looked for. */
+  readonly otherKeys = new Set<string>();
+  /** The first broken line, for as long as no line has been whole. */
+  onlyBroken?: string;
+  private form?: "lines" | "indented";
+  private matched = false;
+
+  constructor(
+    private readonly input: JsonInput,
+    private readonly path: Step[],
+    private readonly sink: RecordSink,
+  ) {}
+
+  async *find(): Filling {
+    const { input } = this;
+    await input.peek();
+    const startsAsArray = isArrayDocument(await input.preview(PREVIEW));
+    for (let next = await input.peek(); next !== ""; next = await input.peek()) {
+      if (next === "[" && startsAsArray) yield* this.streamed();
+      else if (next !== "{" || this.path.length === 0) await this.whole();
+      else if (await this.isBrokenLine()) await this.whole();
+      else yield* this.streamed();
+      if (this.sink.full) yield;
+    }
+  }
+
+  /** A document that is itself a record. When it is broken, its line is corrupt and the next line starts afresh. */
+  private async whole(): Promise<void> {
+    const { input } = this;
+    const value = await input.value();
+    if (value instanceof Fault) return this.brokenLine(value);
+    const end = input.parser.at;
+    const after = /[ \t]*(?:,[ \t]*)?/y;
+    after.lastIndex = end;
+    after.test(input.text);
+    const follower = input.text.charAt(after.lastIndex);
+    // eslint-disable-next-line no-control-regex
+    if (!/^[\r\n\x1a\x1e]?$/.test(follower) && !(value instanceof JsonObject && /[{\ufeff]/.test(follower))) {
+      return this.brokenLine(new Fault(after.lastIndex, expectation("the end of the line", follower)));
+    }
+    if (value instanceof JsonObject) this.sawDocument(input.text.slice(input.at, end));
+    this.emit(value);
+    input.at = after.lastIndex;
+  }
+
+  private sawDocument(text?: string): void {
+    this.documents++;
+    this.onlyBroken = undefined;
+    if (text !== undefined) this.form ??= text.includes("\n") ? "indented" : "lines";
+  }
+
+  /** Past a fault in a value of several lines, a nested object could pass for a record, so there is no going on. */
+  private async brokenLine(fault: Fault): Promise<void> {
+    const { input } = this;
+    const parsed = input.text.slice(input.at, fault.at);
+    const line = await input.restOfLine();
+    const spans = this.form ? this.form === "indented" : spansLines(await input.preview(line.length + 256), parsed);
+    if (spans) throw input.unreadable(new Fault(input.at + parsed.length, fault.reason));
+    const cause = parsed.length < line.length ? fault.reason : "it ends before its value does";
+    const reason = `line ${input.lineOf(input.at)} is not valid JSON: ${cause}`;
+    if (this.documents === 0) this.onlyBroken ??= reason;
+    this.sink.addCorrupt(line, reason);
+    input.at += line.length;
+  }
+
+  /** Tries a short line before its records are streamed out of it, so that a broken one costs only itself. */
+  private async isBrokenLine(): Promise<boolean> {
+    const ahead = await this.input.preview(PREVIEW);
+    const end = ahead.indexOf("\n");
+    if (end < 0 && ahead.length === PREVIEW) return false;
+    const line = end < 0 ? ahead : ahead.slice(0, end);
+    if (this.input.parser.parse(line, 0) instanceof Fault)
+      return this.form === "lines" || (/^.*\s+\{/.test(ahead) && !/[[:,]\s*$/.test(line));
+    this.form ??= "lines";
+    return false;
+  }
+
+  private async *streamed(): Filling {
+    this.matched = false;
+    yield* this.descend(this.path, 1);
+    this.sawDocument();
+    if (this.matched) this.matchingDocuments++;
+  }
+
+  /** Follows `path` into the value ahead. Without a path, the value is checked and passed over. */
+  private async *descend(path: Step[] | undefined, depth: number): Filling {
+    const { input } = this;
+    const opener = await input.peek();
+    const arrived = path?.length === 0;
+    if (opener !== "[" && (opener !== "{" || arrived)) {
+      const value = await this.value();
+      if (!arrived || value === null) return void (input.at = input.parser.at);
+      this.matched = true;
+      return this.emit(value);
+    }
+    if (depth > input.limits.maxNesting) throw input.unreadable(new Fault(input.at, tooDeep(input.limits.maxNesting)));
+
+    const closer = opener === "[" ? "]" : "}";
+    input.at++;
+    let more = (await input.peek()) !== closer;
+    if (!more) input.at++;
+    this.matched ||= arrived || (!more && opener === "[" && path !== undefined);
+    for (let position = 0; more; position++) {
+      if (arrived) {
+        await input.peek();
+        this.emit(await this.value());
+      } else {
+        yield* this.descend(this.below(path, opener === "[" ? position : await this.key()), depth + 1);
+      }
+      if (this.sink.full) yield;
+      more = this.take(await input.peek(), ",", closer) === ",";
+    }
+  }
+
+  /** What is left of `path` inside the member with this key or position. */
+  private below(path: Step[] | undefined, member: string | number): Step[] | undefined {
+    if (path === undefined) return undefined;
+    const [step, ...rest] = path;
+    if (step === member || step === EVERY) return rest;
+    if (typeof member === "number") return typeof step === "number" ? undefined : path;
+    if (this.otherKeys.size < KEYS_TO_NAME) this.otherKeys.add(member);
+    return undefined;
+  }
+
+  private async key(): Promise<string> {
+    const { input } = this;
+    const first = await input.peek();
+    const key = await this.value();
+    if (typeof key !== "string") throw input.unreadable(new Fault(input.at, expectation("a key", first)));
+    input.at = input.parser.at;
+    this.take(await input.peek(), ":");
+    return key;
+  }
+
+  private async value(): Promise<Json> {
+    const value = await this.input.value();
+    if (value instanceof Fault) throw this.input.unreadable(value);
+    return value;
+  }
+
+  private take(found: string, ...allowed: string[]): string {
+    const { input } = this;
+    if (!allowed.includes(found)) {
+      throw input.unreadable(new Fault(input.at, expectation(`"${allowed.join('" or "')}"`, found)));
+    }
+    input.at++;
+    return found;
+  }
+
+  /** Hands over the value just parsed, and moves past it. */
+  private emit(value: Json): void {
+    const { input, sink } = this;
+    const { at: end, loneSurrogate } = input.parser;
+    let flaw: string | undefined;
+    if (!(value instanceof JsonObject)) flaw = "is not a JSON object";
+    else flaw = loneSurrogate ? "has a \\u escape that is half a character" : sink.add(value);
+    if (flaw) sink.addCorrupt(input.text.slice(input.at, end), `the record at line ${input.lineOf(input.at)} ${flaw}`);
+    input.at = end;
+  }
+}
+
+/** A first line such as `[1,2]` or `[INFO] started`, with an object on the next, is only a bad line. */
+function isArrayDocument(start: string): boolean {
+  return start.startsWith("[") && !/^\[[^{\]\n]+\][^{\n]*\n\s*\{/.test(start);
+}
+
+/** Whether the object that `ahead` starts with, of which `parsed` was sound, goes on past its first line. */
+function spansLines(ahead: string, parsed: string): boolean {
+  return /^\{.*[\r\n]+(?:[ \t]*"|[ \t]+[^\s{])/.test(ahead) || /^\{.*\[\s*\n(?:[ \t]+\{|\{.*\},\s*\n)/.test(parsed);
+}

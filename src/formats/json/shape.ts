@@ -1,0 +1,122 @@
+import { field, type DataType } from "../../data-type.js";
+import { fitsMachineNumber, ScalarShape } from "../scalar-shape.js";
+import { JsonNumber, JsonObject, type Json } from "./parser.js";
+
+/** Past this many keys, objects are a map whatever they look like. */
+const MAX_STRUCT_FIELDS = 1000;
+/** Past this many, they are a map if each has only a few of them. */
+const MANY_FIELDS = 100;
+
+/** How many more struct fields a file may bring, which bounds the memory that its shapes take. */
+export interface FieldBudget {
+  left: number;
+}
+
+/** What the values in one place of the records have been so far, and the type that holds them all. */
+export class Shape {
+  private readonly scalars = new ScalarShape();
+  private elements?: Shape;
+  /** Objects are kept as a struct's fields until they turn out to be a map; from then on, as its values. */
+  private members?: Map<string, Shape> | Shape;
+  private objects = 0;
+  private keys = 0;
+
+  constructor(private readonly budget: FieldBudget) {}
+
+  /** Notes the value and returns it as a field: plain values as their text, nested ones as JSON. */
+  toField(value: Json): string | null {
+    if (value === null) return null;
+    if (typeof value === "string") {
+      this.scalars.observe("text", value);
+      return value;
+    }
+    if (!(value instanceof JsonNumber)) return this.toJson(value);
+    this.scalars.observe("number", value.text);
+    return value.text;
+  }
+
+  /** Undefined while every value has been null. A mixture of kinds is text. */
+  type(): DataType | undefined {
+    const { scalars, elements, members } = this;
+    const kinds = [!scalars.isEmpty, elements, members].filter(Boolean).length;
+    if (kinds !== 1) return kinds === 0 ? undefined : "string";
+    if (elements) return { type: "array", elementType: elements.type() ?? "string", containsNull: true };
+    if (!members) return scalars.type() ?? "string";
+    if (members instanceof Map && this.isStruct(members)) {
+      return { type: "struct", fields: [...members].map(([name, shape]) => field(name, shape.type() ?? "string")) };
+    }
+    const values = members instanceof Map ? this.unionOf(members.values()) : members;
+    return { type: "map", keyType: "string", valueType: values.type() ?? "string", valueContainsNull: true };
+  }
+
+  /** A number that the engine's JSON parser would round is put in quotes. */
+  private toJson(value: Json): string {
+    if (value === null) return "null";
+    if (typeof value === "string") return JSON.stringify(this.toField(value));
+    if (typeof value === "boolean") {
+      this.scalars.observe("boolean", "");
+      return String(value);
+    }
+    if (value instanceof JsonNumber) {
+      this.scalars.observe("number", value.text);
+      return fitsMachineNumber(value.text) ? value.text : `"${value.text}"`;
+    }
+    if (value instanceof JsonObject) return this.objectToJson(value);
+    const elements = (this.elements ??= new Shape(this.budget));
+    return `[${value.map((element) => elements.toJson(element)).join(",")}]`;
+  }
+
+  private objectToJson({ keys, values }: JsonObject): string {
+    this.members ??= new Map();
+    this.objects++;
+    this.keys += keys.length;
+    const members = keys.map((key, at) => `${JSON.stringify(key)}:${this.member(key).toJson(values[at] ?? null)}`);
+    return `{${members.join(",")}}`;
+  }
+
+  private member(key: string): Shape {
+    const members = (this.members ??= new Map<string, Shape>());
+    if (members instanceof Shape) return members;
+    let shape = members.get(key);
+    if (shape) return shape;
+    if (members.size >= MAX_STRUCT_FIELDS || this.budget.left <= 0) return this.mapValues();
+    this.budget.left--;
+    members.set(detached(key), (shape = new Shape(this.budget)));
+    return shape;
+  }
+
+  private mapValues(): Shape {
+    const { members = new Map<string, Shape>() } = this;
+    return (this.members = members instanceof Shape ? members : this.unionOf(members.values()));
+  }
+
+  /** A struct needs a field, and names that are not empty and differ by more than case. */
+  private isStruct(fields: Map<string, Shape>): boolean {
+    const names = new Set([...fields.keys()].map((name) => name.toLowerCase()));
+    const scattered = fields.size > MANY_FIELDS && (this.keys / this.objects) * 10 < fields.size;
+    return names.size > 0 && names.size === fields.size && !names.has("") && !scattered;
+  }
+
+  private unionOf(shapes: Iterable<Shape>): Shape {
+    const union = new Shape({ left: Math.max(this.budget.left, MAX_STRUCT_FIELDS) });
+    for (const shape of shapes) union.absorb(shape);
+    return union;
+  }
+
+  private absorb({ scalars, elements, members, objects, keys }: Shape): void {
+    this.scalars.absorb(scalars);
+    this.objects += objects;
+    this.keys += keys;
+    if (elements) (this.elements ??= new Shape(this.budget)).absorb(elements);
+    if (members instanceof Shape) this.mapValues().absorb(members);
+    else if (members) {
+      this.members ??= new Map();
+      for (const [key, shape] of members) this.member(key).absorb(shape);
+    }
+  }
+}
+
+/** A copy that does not keep alive the chunk of the file that `text` was sliced from. */
+export function detached(text: string): string {
+  return Buffer.from(text).toString();
+}

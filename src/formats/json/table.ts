@@ -1,0 +1,123 @@
+import { sameName } from "../../column-names.js";
+import type { PieceSource } from "../cut-pieces.js";
+import { PieceWriter } from "../piece-writer.js";
+import { UnreadableFile, type Piece, type ReadRequest } from "../reader.js";
+import { JsonObject, type Json } from "./parser.js";
+import type { RecordSink } from "./record-finder.js";
+import { detached, Shape, type FieldBudget } from "./shape.js";
+
+const DEFAULT_MAX_COLUMNS = 20480;
+/** Past this many columns, records that fill under a hundredth of them are keyed by data rather than by names. */
+const MANY_COLUMNS = 2000;
+
+interface Column {
+  name: string;
+  index: number;
+  shape: Shape;
+}
+
+/** Lays records out in columns, one for each key in the order first met. */
+export class JsonTable implements RecordSink, PieceSource {
+  /** The record, for as long as there has been only one. */
+  lone?: JsonObject;
+  private readonly writer: PieceWriter;
+  private readonly columns: Column[] = [];
+  private readonly byKey = new Map<string, Column>();
+  private readonly byLowerKey = new Map<string, Column>();
+  private readonly budget: FieldBudget = { left: DEFAULT_MAX_COLUMNS };
+  /** Most records have the keys of the one before. */
+  private last: { keys: string[]; columns: Column[] } = { keys: [], columns: [] };
+  private objects = 0;
+  private fields = 0;
+
+  constructor(private readonly request: ReadRequest) {
+    this.writer = new PieceWriter(request);
+  }
+
+  get full(): boolean {
+    return this.writer.full;
+  }
+
+  get records(): number {
+    return this.writer.records;
+  }
+
+  add(record: JsonObject): string | undefined {
+    const { keys, values } = record;
+    const known = sameKeys(keys, this.last.keys);
+    const repeated = (known ? undefined : repeatedIn(keys)) ?? repeatedBelow(values);
+    if (repeated !== undefined) return `has the key "${repeated}" twice in one object`;
+    if (!known) {
+      const columns = keys.map((key) => this.byKey.get(key) ?? this.columnFor(detached(key), keys));
+      const shared = repeatedIn(columns);
+      if (shared) return `has two spellings of "${shared.name}", which earlier records used for one column`;
+      this.last = { keys, columns };
+    }
+
+    const fields: (string | null)[] = [];
+    this.last.columns.forEach(({ index, shape }, at) => (fields[index] = shape.toField(values[at] ?? null)));
+    this.writer.add(fields);
+    this.lone = this.objects++ === 0 ? record : undefined;
+    this.fields += keys.length;
+    return undefined;
+  }
+
+  addCorrupt(text: string, reason: string): void {
+    this.writer.addCorrupt(text, reason);
+  }
+
+  finish(): Promise<Piece> {
+    const columns = this.columns.map(({ name, shape }) => ({ name, type: shape.type() }));
+    return this.writer.finish({ format: "json", columns, sparse: true });
+  }
+
+  /** Names bind without case, so `ID` joins `id`, unless the record or the schema has both. */
+  private columnFor(key: string, siblings: string[]): Column {
+    const { expectedColumns, warn } = this.request;
+    const twin = this.byLowerKey.get(key.toLowerCase());
+    const hasBoth = (names: string[]) =>
+      names.includes(key) && names.some((name) => name !== key && sameName(name, key));
+    const joins = twin && !hasBoth(siblings) && !hasBoth(expectedColumns);
+    if (joins) warn(`the keys "${twin.name}" and "${key}" were read as one column`);
+    const column = joins ? twin : this.newColumn(key);
+    this.byKey.set(key, column);
+    this.byLowerKey.set(key.toLowerCase(), column);
+    return column;
+  }
+
+  private newColumn(name: string): Column {
+    const { file, options } = this.request;
+    const index = this.columns.length;
+    const scattered = index >= MANY_COLUMNS && this.objects > 0 && (this.fields / this.objects) * 100 < index;
+    if (index >= (options.max_columns ?? (scattered ? MANY_COLUMNS : DEFAULT_MAX_COLUMNS))) {
+      throw new UnreadableFile(
+        file,
+        `the records have more than ${index} different keys. If keys such as "${name}" are data and their values ` +
+          'are the records, set json_path to "*"; otherwise raise max_columns',
+      );
+    }
+    const column = { name, index, shape: new Shape(this.budget) };
+    this.columns.push(column);
+    return column;
+  }
+}
+
+function sameKeys(a: string[], b: string[]): boolean {
+  return a.length === b.length && a.every((key, at) => key === b[at]);
+}
+
+function repeatedIn<T>(items: T[]): T | undefined {
+  if (items.length < 16) return items.find((item, at) => items.indexOf(item) < at);
+  const seen = new Set<T>();
+  return items.find((item) => seen.size === seen.add(item).size);
+}
+
+function repeatedBelow(values: Json[]): string | undefined {
+  for (const value of values) {
+    let key: string | undefined;
+    if (value instanceof JsonObject) key = repeatedIn(value.keys) ?? repeatedBelow(value.values);
+    else if (Array.isArray(value)) key = repeatedBelow(value);
+    if (key !== undefined) return key;
+  }
+  return undefined;
+}

@@ -1,0 +1,108 @@
+import type { PrimitiveType } from "../data-type.js";
+
+export type ScalarKind = "text" | "number" | "boolean" | "date" | "timestamp_ntz";
+
+/** Any decimal number of this many digits survives a trip through a double. */
+const DOUBLE_DIGITS = 15;
+const DECIMAL_DIGITS = 38;
+const INTEGER = /^-?\d+$/;
+/** `1.250`, which is over a thousand where the comma is the decimal mark. */
+const POINT_OR_GROUP = /^-?[1-9]\d{0,2}\.\d{3}$/;
+/** `1,5`, `1.234,50`, `1.234.567`: text that would make a column's other values be read with a decimal comma. */
+const DECIMAL_COMMA =
+  /^\P{N}{0,5}(?:\d[\d.\s']*,(?:\d{1,2}|\d{4,})|[\d.]+\.\d{3},\d+|\d{1,3}(?:\.\d{3}){2,})\P{N}{0,5}$/u;
+
+/** What the plain values of one column or field have been so far, and the narrowest type that loses none of them. */
+export class ScalarShape {
+  private readonly kinds = { text: false, number: false, boolean: false, date: false, timestamp_ntz: false };
+  private readonly numbers = { fraction: false, overLong: false, overDouble: false, pointOrGroup: false };
+  private wholeDigits = 0;
+  private scale = 0;
+  private decimalComma = false;
+
+  get isEmpty(): boolean {
+    return !Object.values(this.kinds).includes(true);
+  }
+
+  /** `text` is canonical for its kind. */
+  observe(kind: ScalarKind, text: string): void {
+    if (kind === "number") return this.observeNumber(text);
+    if (kind !== "text") return void (this.kinds[kind] = true);
+    this.kinds.text = true;
+    this.decimalComma ||= text.length < 40 && DECIMAL_COMMA.test(text);
+  }
+
+  absorb(other: ScalarShape): void {
+    orInto(this.kinds, other.kinds);
+    orInto(this.numbers, other.numbers);
+    this.wholeDigits = Math.max(this.wholeDigits, other.wholeDigits);
+    this.scale = Math.max(this.scale, other.scale);
+    this.decimalComma ||= other.decimalComma;
+  }
+
+  /** Undefined when there is no value yet, or the values are text or a mixture of kinds. */
+  type(): PrimitiveType | undefined {
+    const { text, number, boolean, date, timestamp_ntz } = this.kinds;
+    // As text, this column's 1.250 would be read as 1250. As numbers, it is the text beside them that fails, visibly.
+    if (this.numbers.pointOrGroup && this.decimalComma) return this.numberType();
+    if (text || [number, boolean, date || timestamp_ntz].filter(Boolean).length !== 1) return undefined;
+    if (number) return this.numberType();
+    return boolean ? "boolean" : timestamp_ntz ? "timestamp_ntz" : "date";
+  }
+
+  private observeNumber(text: string): void {
+    const { numbers } = this;
+    const point = text.indexOf(".");
+    const exponentAt = Math.max(text.indexOf("e"), text.indexOf("E"));
+    const end = exponentAt < 0 ? text.length : exponentAt;
+    const exponent = exponentAt < 0 ? 0 : Number(text.slice(exponentAt + 1));
+    const scale = (point < 0 ? 0 : end - point - 1) - exponent;
+    const whole = (point < 0 ? end : point) - (text[0] === "-" ? 1 : 0) + exponent;
+    const finite = isDigit(text, text.length - 1);
+
+    this.kinds.number = true;
+    this.wholeDigits = Math.max(this.wholeDigits, finite ? whole : Infinity);
+    this.scale = Math.max(this.scale, scale);
+    if (point >= 0 || exponentAt >= 0 || !finite) numbers.fraction = true;
+    else numbers.overLong ||= whole > 18 && !fitsLong(text);
+    if (finite && (end > DOUBLE_DIGITS || exponentAt >= 0)) numbers.overDouble ||= !fitsDouble(text);
+    if (scale === 3) numbers.pointOrGroup ||= POINT_OR_GROUP.test(text);
+  }
+
+  private numberType(): PrimitiveType {
+    const { fraction, overLong, overDouble } = this.numbers;
+    if (!fraction) return overLong ? "string" : "long";
+    if (!overDouble) return "double";
+    return this.wholeDigits + this.scale <= DECIMAL_DIGITS ? `decimal(${DECIMAL_DIGITS},${this.scale})` : "string";
+  }
+}
+
+/** Whether a parser that holds integers in 64 bits, and other numbers in a double, gives these digits back. */
+export function fitsMachineNumber(text: string): boolean {
+  return INTEGER.test(text) ? text.length <= 18 || fitsLong(text) : fitsDouble(text);
+}
+
+function fitsLong(integer: string): boolean {
+  return integer.length <= 20 && BigInt.asIntN(64, BigInt(integer)) === BigInt(integer);
+}
+
+function fitsDouble(text: string): boolean {
+  const value = Number(text);
+  if (INTEGER.test(text)) return Number.isSafeInteger(value);
+  if (!Number.isFinite(value)) return false;
+  const shortest = String(value);
+  return shortest === text || significantDigits(shortest) === significantDigits(text);
+}
+
+function significantDigits(text: string): string {
+  return /[1-9](?:\d*[1-9])?/.exec(text.replace(/e.*|\./gi, ""))?.[0] ?? "";
+}
+
+function isDigit(text: string, at: number): boolean {
+  const code = text.charCodeAt(at);
+  return code >= 0x30 && code <= 0x39;
+}
+
+function orInto<Key extends string>(flags: Record<Key, boolean>, others: Record<Key, boolean>): void {
+  for (const key in flags) flags[key] ||= others[key];
+}

@@ -1,0 +1,141 @@
+import type { PieceSource } from "../cut-pieces.js";
+import { findHeader } from "../header.js";
+import { PieceWriter } from "../piece-writer.js";
+import { UnreadableFile, type Piece, type ReadRequest } from "../reader.js";
+import { ScalarShape } from "../scalar-shape.js";
+import { columnLetters, type Row } from "./sheet-rows.js";
+
+/** How many rows are looked at to find the header. */
+const FIRST_ROWS = 100;
+const TITLES_TO_SHOW = 3;
+
+interface Column {
+  name: string;
+  index: number;
+  shape: ScalarShape;
+}
+
+/** Lays a sheet's rows out under its header. */
+export class SheetTable implements PieceSource {
+  /** The number of the header's row; 0 when there is none. */
+  headerRow = 0;
+  private readonly writer: PieceWriter;
+  private readonly columns: Column[] = [];
+  /** By the sheet's column. Empty margins and spacers have none. */
+  private readonly placed: (Column | undefined)[] = [];
+  /** Rows that may yet turn out to be the footer. */
+  private readonly held: Row[] = [];
+  private readonly positional: boolean;
+  /** The rows so far, until the columns are settled. */
+  private first?: Row[] = [];
+
+  constructor(private readonly request: ReadRequest) {
+    this.writer = new PieceWriter(request);
+    this.positional = request.options.has_header === false;
+  }
+
+  get full(): boolean {
+    return this.writer.full;
+  }
+
+  get records(): number {
+    return this.writer.records;
+  }
+
+  add(row: Row): void {
+    if (!this.first) this.addRecord(row);
+    else if (this.first.push(row) === FIRST_ROWS) this.settle();
+  }
+
+  /** Takes the columns from the rows so far, unless that is done, and adds those of them that are records. */
+  settle(): void {
+    const { first } = this;
+    this.first = undefined;
+    if (!first) return;
+    for (const row of this.positional ? this.takePositions(first) : this.takeHeader(first)) this.addRecord(row);
+  }
+
+  finish(): Promise<Piece> {
+    const columns = this.columns.map(({ name, shape }) => ({ name, type: shape.type() }));
+    return this.writer.finish({ format: "xlsx", columns, positional: this.positional });
+  }
+
+  private addRecord(row: Row): void {
+    const due = this.held.push(row) > (this.request.options.skip_footer_rows ?? 0) ? this.held.shift() : undefined;
+    if (!due) return;
+    const fields: string[] = [];
+    due.cells.forEach((cell, at) => {
+      if (!cell) return;
+      const { index, shape } = this.placed[at] ?? this.strayColumn(at, due);
+      shape.observe(cell.kind, cell.text);
+      fields[index] = cell.text;
+    });
+    this.writer.add(fields);
+  }
+
+  private takeHeader(rows: Row[]): Row[] {
+    const used = usedColumns(rows);
+    const lines = rows.flatMap((row, at) =>
+      at > 0 && row.number > (rows[at - 1]?.number ?? 0) + 1 ? [undefined, row] : [row],
+    );
+    const grid = lines.map((row) => used.map((column) => row?.cells[column]?.text ?? null));
+    const header = lines[findHeader(grid, this.request.expectedColumns)];
+    if (!header) return [];
+
+    const at = rows.indexOf(header);
+    if (at > 0)
+      this.request.warn(`passed over the rows above the header in row ${header.number}: ${titles(rows.slice(0, at))}`);
+    this.headerRow = header.number;
+    const records = rows.slice(at + 1);
+    const surely = records.slice(0, Math.max(0, records.length - (this.request.options.skip_footer_rows ?? 0)));
+    for (const column of usedColumns([header, ...surely])) this.place(column, header.cells[column]?.text ?? "");
+    return records;
+  }
+
+  /** Positions count from column A, unless the expected columns fit only without the sheet's empty margin. */
+  private takePositions(rows: Row[]): Row[] {
+    const expected = this.request.expectedColumns.length;
+    const used = usedColumns(rows);
+    const [margin = 0, end] = [used[0], (used.at(-1) ?? -1) + 1];
+    const start = end - margin === expected ? margin : 0;
+    if (end > 0 && end < expected) {
+      this.request.warn(
+        `${expected} columns are expected, but the first rows are empty past ${columnLetters(end - 1)}`,
+      );
+    }
+    for (let at = start; at < Math.max(end, expected); at++) this.place(at, `_c${this.columns.length}`);
+    return rows;
+  }
+
+  /** A cell cannot shift as a CSV field can, so one outside the header is a column without a name, not a bad row. */
+  private strayColumn(at: number, row: Row): Column {
+    if (!this.positional) {
+      this.request.warn(`cell ${columnLetters(at)}${row.number} has no header above it`);
+      return this.place(at, "");
+    }
+    while (this.placed.length < at) this.place(this.placed.length, `_c${this.columns.length}`);
+    return this.place(at, `_c${this.columns.length}`);
+  }
+
+  private place(at: number, name: string): Column {
+    const { file, options } = this.request;
+    if (this.columns.length >= (options.max_columns ?? Infinity)) {
+      throw new UnreadableFile(file, `the sheet has more than ${options.max_columns} columns; raise max_columns`);
+    }
+    const column = { name, index: this.columns.length, shape: new ScalarShape() };
+    this.columns.push(column);
+    return (this.placed[at] = column);
+  }
+}
+
+function usedColumns(rows: Row[]): number[] {
+  const used = new Set<number>();
+  for (const { cells } of rows) cells.forEach((cell, at) => cell && used.add(at));
+  return [...used].sort((a, b) => a - b);
+}
+
+function titles(rows: Row[]): string {
+  const shown = rows.slice(0, TITLES_TO_SHOW).map(({ cells }) => cells.flatMap((cell) => cell?.text ?? []).join(" "));
+  const more = rows.length > TITLES_TO_SHOW ? ` and ${rows.length - TITLES_TO_SHOW} more` : "";
+  return shown.map((text) => JSON.stringify(text.slice(0, 80))).join(", ") + more;
+}

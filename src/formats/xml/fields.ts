@@ -1,0 +1,111 @@
+import { field, type DataType } from "../../data-type.js";
+import type { Name } from "./namespaces.js";
+import type { Outline } from "./outline.js";
+
+/** An element of a record, in memory. */
+export interface Element {
+  /** For mixed content, the markup inside it. */
+  text: string;
+  nil: boolean;
+  /** By the key of their name. */
+  attributes?: Map<string, string>;
+  children?: Map<Outline, Element[]>;
+}
+
+export type Value = string | null | Value[] | { [name: string]: Value };
+
+interface Reading {
+  /** Absent for text. */
+  type?: DataType;
+  read: (element: Element | undefined) => Value;
+}
+
+export interface Field extends Reading {
+  name: string;
+}
+
+/** The columns of a record. Its own text, if it has any, is named after it. */
+export function columnsOf(rows: Outline): Field[] {
+  return fieldsOf(rows, rows.name.local);
+}
+
+/** Elements have the first claim to a name. An attribute that loses it ends in `_attribute`. */
+function fieldsOf(outline: Outline, textName: string): Field[] {
+  const taken = new Set<string>();
+  const claim = (wanted: string, fallback = wanted) => {
+    let name = taken.has(wanted.toLowerCase()) ? fallback : wanted;
+    for (let n = 2; taken.has(name.toLowerCase()); n++) name = `${fallback}_${n}`;
+    taken.add(name.toLowerCase());
+    return name;
+  };
+  const children = [...outline.children.values()];
+  const unprefixedFirst = children.toSorted((a, b) => Number(a.name.prefix !== "") - Number(b.name.prefix !== ""));
+  const names = new Map(unprefixedFirst.map((child) => [child, claim(child.name.local, prefixed(child.name))]));
+
+  const attributes = [...outline.attributes.values()].map((name) => ({
+    name: claim(name.local, name.prefix ? prefixed(name) : `${name.local}_attribute`),
+    read: attributeReader(name),
+  }));
+  const text = outline.hasText || outline.isPlain ? [{ name: claim(textName), read: textOf }] : [];
+  const elements = children.flatMap((child) => childFields(child, names.get(child) ?? "", claim));
+  return [...attributes, ...text, ...elements];
+}
+
+/** `<price currency="EUR">3</price>` gives `price` and `price_currency`, so an attribute never changes a value's type. */
+function childFields(child: Outline, name: string, claim: (wanted: string) => string): Field[] {
+  const all = (parent: Element | undefined) => parent?.children?.get(child);
+  if (child.repeats) {
+    const { type = "string", read } = isText(child) && child.attributes.size === 0 ? NESTED_TEXT : structOf(child);
+    const array = { type: "array", elementType: type, containsNull: true } as const;
+    return [{ name, type: array, read: (parent) => all(parent)?.map(read) ?? null }];
+  }
+  const own: Field[] = isText(child)
+    ? textFields(child, name, (key) => claim(`${name}_${key}`))
+    : [{ name, ...structOf(child) }];
+  return own.map((one) => ({ ...one, read: (parent) => one.read(all(parent)?.[0]) }));
+}
+
+function textFields(outline: Outline, name: string, attributeName: (local: string) => string): Field[] {
+  const attributes = [...outline.attributes.values()];
+  return [
+    { name, read: textOf },
+    ...attributes.map((a) => ({ name: attributeName(a.local), read: attributeReader(a) })),
+  ];
+}
+
+function structOf(outline: Outline): Reading {
+  const fields = outline.mixed
+    ? textFields(outline, "value", (local) => (local.toLowerCase() === "value" ? "value_attribute" : local))
+    : fieldsOf(outline, "value");
+  return {
+    type: { type: "struct", fields: fields.map(({ name, type = "string" }) => field(name, type)) },
+    read(element) {
+      if (!element || (element.nil && !element.attributes)) return null;
+      if (!element.children && !element.attributes && element.text.trim() === "") return null;
+      return Object.fromEntries(fields.map(({ name, read }) => [name, withoutLayout(read(element))]));
+    },
+  };
+}
+
+const NESTED_TEXT: Reading = { read: (element) => withoutLayout(textOf(element)) };
+
+function isText(outline: Outline): boolean {
+  return outline.mixed || outline.isPlain || (outline.children.size === 0 && outline.hasText);
+}
+
+function textOf(element: Element | undefined): string | null {
+  return !element || element.nil || element.text === "" ? null : element.text;
+}
+
+function attributeReader({ key }: Name): Reading["read"] {
+  return (element) => element?.attributes?.get(key) || null;
+}
+
+/** Nested text is not trimmed later, so the line breaks and indentation of a pretty-printer go here. */
+function withoutLayout(value: Value): Value {
+  return typeof value === "string" && /^[ \t]*\n/.test(value) ? value.trim() || null : value;
+}
+
+function prefixed({ prefix, local }: Name): string {
+  return prefix ? `${prefix}_${local}` : local;
+}

@@ -1,0 +1,74 @@
+import { cutPieces } from "../cut-pieces.js";
+import { PieceWriter } from "../piece-writer.js";
+import type { InputFile, Layout, Reader, ReadRequest } from "../reader.js";
+import { decodeText } from "../text/decode.js";
+import { columnsOf, type Value } from "./fields.js";
+import { withNamespaces } from "./namespaces.js";
+import { Survey, type Outline } from "./outline.js";
+import { parseXml, scanXml, type XmlSource } from "./parse.js";
+import { RecordBuilder } from "./record-builder.js";
+import { checkNoRows, detectRows } from "./row-element.js";
+
+const DEFAULT_MAX_COLUMNS = 20480;
+/** Room for the names of the elements around the records, which are not columns. */
+const WRAPPER_NAMES = 64;
+const DECLARATION_BYTES = 256;
+
+/** Reads twice: first to learn the document's outline and find its records, then to lay each of them out. */
+export const read: Reader = async function* (request) {
+  const { session, file, options, warn } = request;
+  const { limits } = session;
+  const encoding = options.encoding ?? (await declaredEncoding(file));
+  const source = (warn: ReadRequest["warn"]): XmlSource => {
+    return { name: file.name, chunks: decodeText(file, encoding, warn), limits, warn };
+  };
+
+  const survey = new Survey(options.row_tag, (options.max_columns ?? DEFAULT_MAX_COLUMNS) + WRAPPER_NAMES);
+  await scanXml(source(warn), withNamespaces(survey));
+  const rows = rowsOf(survey, request);
+  const columns = rows ? columnsOf(rows) : [];
+  const layout: Layout = { format: "xml", columns: columns.map(({ name, type }) => ({ name, type })), sparse: true };
+
+  const writer = new PieceWriter(request);
+  if (!rows) return yield await writer.finish(layout);
+  const builder = new RecordBuilder(survey.document, rows, limits.maxRecordBytes, (record) => {
+    writer.add(columns.map(({ read }) => asText(read(record))));
+  });
+  const alreadyWarned = () => {};
+  yield* cutPieces(parseXml(source(alreadyWarned), withNamespaces(builder)), {
+    get full() {
+      return writer.full;
+    },
+    get records() {
+      return writer.records;
+    },
+    finish: () => writer.finish(layout),
+  });
+};
+
+function asText(value: Value): string | null {
+  return typeof value === "string" || value === null ? value : JSON.stringify(value);
+}
+
+function rowsOf(survey: Survey, request: ReadRequest): Outline | undefined {
+  const [root] = survey.document.children.values();
+  const rowTag = request.options.row_tag;
+  if (survey.rows || !root) return survey.rows;
+  if (rowTag === undefined) return detectRows(root, request);
+  checkNoRows(root, rowTag, request);
+  return undefined;
+}
+
+/**
+ * Unicode is left to detection, because the bytes show it better than the declaration does: a byte-order mark
+ * outranks it, and .NET declares UTF-16 for text that is then saved as UTF-8.
+ */
+async function declaredEncoding(file: InputFile): Promise<string | undefined> {
+  let start = "";
+  for await (const bytes of file.read()) {
+    start += Buffer.from(bytes.subarray(0, DECLARATION_BYTES)).toString("latin1");
+    if (start.length >= DECLARATION_BYTES) break;
+  }
+  const declared = /^[ \t\r\n]*<\?xml\s[^>]*?encoding\s*=\s*["']([\w.:-]+)/.exec(start)?.[1];
+  return declared && !/^(?:utf|ucs|unicode|(?:us-)?ascii)/i.test(declared) ? declared : undefined;
+}
