@@ -1,0 +1,163 @@
+import type { Column, ValueOptions } from "../config/resource.js";
+import { decimalOf, type DataType } from "../data-type.js";
+import { literal, sqlType } from "../engine/sql.js";
+import { anyOf, complain, firstOf, isNot, matches, using, type Cast } from "./expressions.js";
+import {
+  anyNumber,
+  EITHER_MARK,
+  givenMark,
+  MINUS_SIGNS,
+  NOT_FINITE,
+  otherMark,
+  PLAIN_EXPONENT,
+  PLAIN_NUMBER,
+  printedNumber,
+  ungroupedNumber,
+} from "./number-spellings.js";
+import { isFloating, isFreeText, isInteger, type DecimalMark, type Origin, type Reading } from "./reading.js";
+
+/** How one column of one file spells its numbers, once settings, reading and origin are weighed. */
+interface Notation {
+  mark: DecimalMark;
+  /** False when only plain numbers are to be read, which takes far less SQL. */
+  spelled: boolean;
+  currencies: string[];
+  /** Whether `1.250` and `1,250` are refused. */
+  undecided: boolean;
+  /** Where `mark` comes from, for the message about a value that has the other one. */
+  authority: string;
+}
+
+/** Numbers are respelled as plain digits, which DuckDB casts exactly. They never pass through a double. */
+export function castNumber(
+  text: string,
+  column: Column,
+  origin: Origin,
+  options: ValueOptions,
+  reading: Reading,
+): Cast {
+  const { type } = column;
+  if (origin.type !== undefined && !isFreeText(origin)) return castCanonical(text, type, origin.type);
+  const notation = notationOf(column, origin, options, reading);
+  const plain = notation.spelled ? respell(text, notation) : text;
+  const digits = notation.spelled && !isFloating(type) ? using(plain, withoutExponent) : plain;
+  const value = using(digits, (number) => fromPlain(number, type));
+  return {
+    value: firstOf([notation.undecided && [matches(text, EITHER_MARK), "NULL"]], value),
+    problem: complain(text, complaint(text, type, notation)),
+    rounded: roundedAway(digits, type),
+  };
+}
+
+/** The text as a plain number, perhaps with an exponent. NULL if it is no number under the reading. */
+export function plainNumber(text: string, reading: Reading): string {
+  return reading.spelled ? respell(text, { mark: reading.decimal ?? ".", currencies: [] }) : text;
+}
+
+function castCanonical(text: string, type: DataType, from: DataType): Cast {
+  const problem = complain(text, literal(isNot(type)));
+  if (isInteger(from) ? isInteger(type) : isFloating(from) && (type === from || type === "double")) {
+    return { value: `TRY_CAST(${text} AS ${sqlType(type)})`, problem };
+  }
+  if (from === "binary") return { value: `CAST(NULL AS ${sqlType(type)})`, problem };
+  const digits = isFloating(type) || isInteger(from) ? text : withoutExponent(text);
+  return {
+    value: using(digits, (number) => fromPlain(number, type)),
+    problem,
+    rounded: from === type ? undefined : roundedAway(digits, type),
+  };
+}
+
+function notationOf(column: Column, origin: Origin, options: ValueOptions, reading: Reading): Notation {
+  const given = givenMark(column, options);
+  const mark = given ?? reading.decimal ?? ".";
+  const setting = givenMark(column, { ...options, decimalSeparator: undefined }) ? "format" : "decimal_separator";
+  const others = reading.disputed === "earlier" ? "earlier files had" : "other rows have";
+  return {
+    mark,
+    spelled: given !== undefined || mark === "," || reading.spelled === true,
+    currencies: reading.currency ? [reading.currency] : [],
+    undecided: !given && (reading.disputed !== undefined || (!reading.decimal && origin.semicolon === true)),
+    authority: given ? `${setting} says "${mark}"` : `${others} "${mark}"; set decimal_separator`,
+  };
+}
+
+function respell(text: string, { mark, currencies }: Pick<Notation, "mark" | "currencies">): string {
+  const pointed = (number: string) => (mark === "," ? `replace(${number}, ',', '.')` : number);
+  const sign = firstOf([[`regexp_matches(${text}, '[-(${MINUS_SIGNS}]')`, "'-'"]], "''");
+  return firstOf([
+    [matches(text, anyOf(`-?\\d+(?:[${mark}]\\d+)?`, NOT_FINITE)), pointed(text)],
+    [matches(text, ungroupedNumber(mark)), `translate(${text}, ',${MINUS_SIGNS}', '.--')`],
+    [
+      matches(text, printedNumber(mark, currencies)),
+      `${sign} || ${pointed(`regexp_replace(${text}, '[^\\d${mark}]+', '', 'g')`)}`,
+    ],
+  ]);
+}
+
+/** Moves the point as the exponent says. DuckDB's own cast gets this wrong: it reads `5e-4` as 0.01. */
+export function withoutExponent(number: string): string {
+  const regex = "^([-+]?)(\\d*)\\.?(\\d*)e([-+]?0*\\d{1,3})$";
+  const parts = `regexp_extract(${number}, '${regex}', ['sign', 'whole', 'fraction', 'exponent'], 'i')`;
+  const moved = using(parts, (p) => {
+    const exponent = `TRY_CAST(${p}['exponent'] AS INTEGER)`;
+    const zeros = `repeat('0', abs(${exponent}))`;
+    const digits = `${zeros} || ${p}['whole'] || ${p}['fraction'] || ${zeros}`;
+    const point = `abs(${exponent}) + ${exponent} + strlen(${p}['whole'])`;
+    return `${p}['sign'] || '0' || ltrim(left(${digits}, ${point}), '0') || '.' || substr(${digits}, ${point} + 1)`;
+  });
+  return firstOf([[matches(number, PLAIN_NUMBER + PLAIN_EXPONENT), moved]], number);
+}
+
+/** Guards DuckDB's cast, which also takes `0x1F` and `1_000`, rounds to integers, and overflows to infinity. */
+function fromPlain(number: string, type: DataType): string {
+  const value = `TRY_CAST(${number} AS ${sqlType(type)})`;
+  if (isInteger(type)) {
+    return firstOf([
+      [`CAST(${value} AS VARCHAR) = ${number}`, value],
+      [matches(number, "[-+]?(?:\\d+(?:\\.0*)?|\\.0+)"), value],
+    ]);
+  }
+  if (!isFloating(type)) return firstOf([[matches(number, PLAIN_NUMBER), value]]);
+  const inRange = `strlen(${number}) < 39 AND ${matches(number, PLAIN_NUMBER)}`;
+  const zero = `[-+]?[0.]+(?:${PLAIN_EXPONENT})?`;
+  return firstOf([
+    [inRange, value],
+    [matches(number, anyOf(zero, NOT_FINITE)), value],
+    [`${matches(number, `${PLAIN_NUMBER}(?:${PLAIN_EXPONENT})?`)} AND isfinite(${value}) AND ${value} <> 0`, value],
+  ]);
+}
+
+/** Surplus places of a decimal, or the last digits of a whole number that is too long for a float or a double. */
+function roundedAway(digits: string, type: DataType): string | undefined {
+  if (isInteger(type)) return undefined;
+  const scale = decimalOf(type)?.scale;
+  return using(digits, (number) => {
+    if (scale !== undefined) {
+      const long = `strlen(${number}) - instr(${number}, '.') > ${scale}`;
+      return firstOf([[long, matches(number, `[-+]?\\d*\\.\\d{${scale},}[1-9]0*`)]], "false");
+    }
+    const long = `strlen(${number}) > ${type === "float" ? 7 : 15} AND NOT contains(${number}, '.')`;
+    const kept = `TRY_CAST(TRY_CAST(${number} AS ${sqlType(type)}) AS HUGEINT)`;
+    return firstOf(
+      [[long, `${matches(number, "[-+]?\\d{1,38}")} AND ${kept} <> TRY_CAST(${number} AS HUGEINT)`]],
+      "false",
+    );
+  });
+}
+
+function complaint(text: string, type: DataType, { mark, currencies, undecided, authority }: Notation): string {
+  const other = otherMark(mark);
+  const either = "could have a decimal mark or a thousands separator; set decimal_separator";
+  const isNumber = (under: DecimalMark) => matches(text, anyNumber(under, currencies));
+  return firstOf(
+    [
+      undecided && [`${matches(text, EITHER_MARK)} AND ${isNumber(mark)}`, literal(either)],
+      [
+        `${isNumber(other)} AND NOT ${isNumber(mark)}`,
+        literal(`needs "${other}" as its decimal mark, but ${authority}`),
+      ],
+    ],
+    literal(isNot(type)),
+  );
+}

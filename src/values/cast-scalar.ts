@@ -1,0 +1,62 @@
+import type { Column, ValueOptions } from "../config/resource.js";
+import { literal } from "../engine/sql.js";
+import { castNumber } from "./cast-number.js";
+import { castTime } from "./cast-time.js";
+import { unpadded } from "./clean.js";
+import { complain, firstOf, isNot, matches, using, type Cast } from "./expressions.js";
+import { isFreeText, isNumeric, isTemporal, type Origin, type Reading } from "./reading.js";
+
+/** DuckDB itself reads true, t, yes, y and 1, and their opposites. The foreign words are what Excel and SAP write. */
+const TRUE_WORDS = "on|1[.,]00?|wahr|ja|vrai|oui|verdadero|verdadeiro|vero|s[ií]|waar";
+const FALSE_WORDS = "off|0[.,]0+|falsch|nein|faux|non|falso|onwaar|nee";
+
+/** Casts text to a type that is not nested. */
+export function castScalar(
+  text: string,
+  column: Column,
+  origin: Origin,
+  options: ValueOptions,
+  reading: Reading,
+): Cast {
+  const { type } = column;
+  if (type === "string") return castString(text, column.maxLength);
+  if (type === "binary") return castBinary(text, origin);
+
+  const cast = (bare: string): Cast => {
+    if (isNumeric(type)) return castNumber(bare, column, origin, options, reading);
+    return isTemporal(type) ? castTime(bare, column, origin, options, reading) : castBoolean(bare);
+  };
+  const bare = isFreeText(origin) ? unpadded(text, options) : text;
+  if (bare === text) return cast(text);
+  const { rounded } = cast(text);
+  return {
+    value: using(bare, (name) => cast(name).value),
+    problem: using(`coalesce(${bare}, ${text})`, (name) => cast(name).problem),
+    rounded: rounded && using(bare, (name) => cast(name).rounded ?? "false"),
+  };
+}
+
+function castString(text: string, maxLength: number | undefined): Cast {
+  if (maxLength === undefined) return { value: text, problem: "CAST(NULL AS VARCHAR)" };
+  return {
+    value: firstOf([[`length(${text}) <= ${maxLength}`, text]]),
+    problem: complain(text, `'has ' || length(${text}) || ' characters; the column takes ${maxLength}'`),
+  };
+}
+
+/** Text stands for its own UTF-8 bytes, as in Spark: `test` is valid base64 too, so nothing could tell the two apart. */
+function castBinary(text: string, origin: Origin): Cast {
+  const value = origin.type === "binary" ? `TRY(from_base64(${text}))` : `encode(${text})`;
+  return { value, problem: complain(text, "'is not base64'") };
+}
+
+function castBoolean(text: string): Cast {
+  const word = firstOf([
+    [matches(text, TRUE_WORDS), "true"],
+    [matches(text, FALSE_WORDS), "false"],
+  ]);
+  return {
+    value: `coalesce(TRY_CAST(${text} AS BOOLEAN), ${word})`,
+    problem: complain(text, literal(isNot("boolean"))),
+  };
+}

@@ -1,0 +1,138 @@
+import type { Column, ValueOptions } from "../config/resource.js";
+import type { DataType } from "../data-type.js";
+import { literal, sqlType } from "../engine/sql.js";
+import { anyOf, complain, firstOf, isNot, matches, using, type Branch, type Cast } from "./expressions.js";
+import { isoBranch } from "./iso-text.js";
+import { orderOf, translatePattern } from "./java-pattern.js";
+import { isFreeText, isTemporal, type DateOrder, type Origin, type Reading } from "./reading.js";
+import { COMPACT, ISO, MONTHS, SHORT_YEAR, UNIVERSAL_SPELLINGS, YEAR_LAST, yearLast } from "./time-spellings.js";
+
+const DAY_MICROS = 86_400_000_000;
+
+/** Any other spelling is rewritten as ISO text, so that one piece of SQL decides what is a date and when it was. */
+export function castTime(text: string, column: Column, origin: Origin, options: ValueOptions, reading: Reading): Cast {
+  const { type } = column;
+  const canonical = origin.type !== undefined && isTemporal(origin.type);
+  const format = canonical ? undefined : givenFormat(column, options);
+  const habits = canonical ? {} : habitsOf(type, origin, options, reading);
+  const respellings = format ? [formatBranch(text, format.pattern)] : spelledBranches(text, habits, options);
+  const iso = firstOf(respellings, text);
+  const setting = type === "date" ? "date_format" : "timestamp_format";
+  const complaints = format ? [] : spellingComplaints(text, habits, setting);
+  const otherwise = format ? `${isNot(type)} in the ${format.setting} ${format.pattern}` : isNot(type);
+  return {
+    value: using(iso, (name) => fromIso(name, type, options.timeZone)),
+    problem: complain(text, firstOf([...complaints, isoComplaint(iso, type, options.timeZone)], literal(otherwise))),
+    rounded: type === "date" ? undefined : beyondMicroseconds(text, format ? iso : text),
+  };
+}
+
+/** The pattern that the column, or else the resource, lays down. */
+export function givenFormat(column: Column, options: ValueOptions): { pattern: string; setting: string } | undefined {
+  if (column.format) return { pattern: column.format, setting: "format" };
+  const [pattern, setting] =
+    column.type === "date" ? [options.dateFormat, "date_format"] : [options.timestampFormat, "timestamp_format"];
+  return pattern ? { pattern, setting } : undefined;
+}
+
+/** Without a format of its own, a timestamp takes the order of day and month from `date_format`. */
+function habitsOf(type: DataType, origin: Origin, { dateFormat }: ValueOptions, reading: Reading): Reading {
+  if (!isFreeText(origin)) return { spelled: true };
+  if (type === "date" || !dateFormat) return reading;
+  const order = orderOf(dateFormat);
+  return order ? { spelled: true, order } : { ...reading, spelled: true };
+}
+
+/** Text that does not fit the pattern may still be ISO, unless the pattern has day and month the other way round. */
+function formatBranch(text: string, pattern: string): Branch {
+  const spelling = translatePattern(pattern);
+  const [condition, iso] = isoBranch(text, spelling);
+  const swapsIso = spelling.parts.join().startsWith("year,day,month");
+  return swapsIso ? ["true", firstOf([[condition, iso]])] : [condition, iso];
+}
+
+function spelledBranches(text: string, { spelled, order, disputed }: Reading, options: ValueOptions): Branch[] {
+  if (!spelled) return [];
+  const [isYearLast, iso] = isoBranch(text, yearLast(order ?? "dmy"));
+  const certain = matches(text, order ? anyOf(YEAR_LAST[order], YEAR_LAST.both) : YEAR_LAST.both);
+  const borrowed = options.dateFormat ? [translatePattern(options.dateFormat)] : [];
+  return [
+    ...borrowed.map((spelling) => isoBranch(text, spelling)),
+    [order && !disputed ? isYearLast : certain, iso],
+    [matches(text, anyOf(ISO.local, ISO.instant)), `upper(${text})`],
+    ...[...UNIVERSAL_SPELLINGS, COMPACT].map((spelling) => isoBranch(text, spelling)),
+  ];
+}
+
+/** Guards DuckDB's casts, which also take `epoch`, two-digit years and trailing junk, and drop offsets. */
+function fromIso(iso: string, type: DataType, zone: string): string {
+  const beforeYearOne: Branch = [`${iso} < '0001'`, "NULL"];
+  if (type === "date") {
+    const bare = `${iso} GLOB '[0-9][0-9][0-9][0-9]-??-?[0-9]'`;
+    const date = `TRY_CAST(${iso} AS DATE)`;
+    return firstOf([beforeYearOne, [bare, date], [matches(iso, ISO.midnight), `TRY_CAST(left(${iso}, 10) AS DATE)`]]);
+  }
+  const clock = `TRY_CAST(${iso} AS TIMESTAMP)`;
+  const instant = `TRY_CAST(${iso} AS ${sqlType("timestamp")})`;
+  const zoneless = type === "timestamp_ntz";
+  const local = zoneless ? clock : instantOf(clock, zone);
+  return firstOf([
+    beforeYearOne,
+    [`${iso} LIKE '____-__-_____:__:__'`, local],
+    [matches(iso, ISO.instant), zoneless ? `timezone(${literal(zone)}, ${instant})` : instant],
+    [matches(iso, ISO.local), local],
+  ]);
+}
+
+/**
+ * When clocks in `zone` showed `clock`. Of a time that came twice this takes the first, as Spark does. A time that the
+ * clocks skipped is NULL, except midnight, which stands for the start of its day.
+ */
+function instantOf(clock: string, zone: string): string {
+  if (/^(Etc\/)?(UTC|GMT)$/i.test(zone)) return `make_timestamptz(epoch_us(${clock}))`;
+  const name = literal(zone);
+  // The offsets of the day before and of the day after are the only two that can apply.
+  const byOffsetAt = (local: string, days: number) =>
+    `make_timestamptz(epoch_us(timezone(${name}, ${local} + to_days(${days}))) - (${days * DAY_MICROS}))`;
+  return using(clock, (local) =>
+    using(`[${byOffsetAt(local, -1)}, ${byOffsetAt(local, 1)}]`, (candidates) => {
+      const [before, after] = [`${candidates}[1]`, `${candidates}[2]`];
+      return firstOf([
+        [`${before} = ${after}`, before],
+        [`timezone(${name}, ${before}) = ${local}`, before],
+        [`timezone(${name}, ${after}) = ${local}`, after],
+        [`CAST(${local} AS TIME) = TIME '00:00'`, before],
+      ]);
+    }),
+  );
+}
+
+function beyondMicroseconds(text: string, spelled: string): string {
+  return firstOf([[`strlen(${text}) > 20`, `regexp_matches(${spelled}, '\\d[.,]\\d{6}0*[1-9]')`]], "false");
+}
+
+function spellingComplaints(text: string, { order, disputed }: Reading, setting: string): (Branch | false)[] {
+  const advice = setting === "date_format" ? `; set ${setting}` : `; set ${setting} or date_format`;
+  const month = (group: number) =>
+    `[${MONTHS.map(literal).join(", ")}][TRY_CAST(regexp_extract(${text}, '(\\d+)\\D+(\\d+)', ${group}) AS INTEGER)]`;
+  const others = disputed === "earlier" ? "earlier files had" : "other rows have";
+  const first = (of: DateOrder) => (of === "dmy" ? "the day first" : "the month first");
+  const opposite = order === "dmy" ? "mdy" : "dmy";
+  const ambiguous = `${matches(text, YEAR_LAST.either)} AND NOT ${matches(text, YEAR_LAST.both)}`;
+  return [
+    (!order || !!disputed) && [ambiguous, `concat('could be ', ${month(1)}, ' or ', ${month(2)}, ${literal(advice)})`],
+    !!order && [
+      matches(text, YEAR_LAST[opposite]),
+      literal(`has ${first(opposite)}, but ${others} ${first(order)}${advice}`),
+    ],
+    [matches(text, SHORT_YEAR), literal(`has a two-digit year${advice}`)],
+  ];
+}
+
+/** Why text that names a real day and time is refused all the same. */
+function isoComplaint(iso: string, type: DataType, zone: string): Branch {
+  const isReal = using(iso, (name) => `${fromIso(name, "timestamp_ntz", "UTC")} IS NOT NULL`);
+  const why =
+    type === "date" ? "has a time of day, so it is not a date" : `is a time that the clocks skipped in ${zone}`;
+  return [isReal, literal(why)];
+}

@@ -1,0 +1,16 @@
+import type { Column, ValueOptions } from "../config/resource.js";
+import { isNested } from "../data-type.js";
+import { castNested } from "./cast-nested.js";
+import { castScalar } from "./cast-scalar.js";
+import type { Cast } from "./expressions.js";
+import type { Origin, Reading } from "./reading.js";
+
+export type { Cast };
+
+/** The SQL that reads `text`, a reference to a column of cleaned text, as the column's type. */
+export function castSql(text: string, column: Column, origin: Origin, options: ValueOptions, reading: Reading): Cast {
+  const { value, problem, rounded } = isNested(column.type)
+    ? castNested(text, column.type, origin, options)
+    : castScalar(text, column, origin, options, reading);
+  return rounded ? { value, problem, rounded } : { value, problem };
+}

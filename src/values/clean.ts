@@ -1,0 +1,39 @@
+import type { ValueOptions } from "../config/resource.js";
+import type { DataType } from "../data-type.js";
+import { literal } from "../engine/sql.js";
+import { firstOf } from "./expressions.js";
+import { isFreeText, type Origin } from "./reading.js";
+
+const BLANKS = literal(" \t\r\n\u00a0\u2007\u2009\u202f\u3000");
+
+/**
+ * Trims free text and turns what stands for nothing into NULL. Given a target `type` that holds no text, it trims
+ * whatever the options say, so that a blank number is null rather than unreadable.
+ */
+export function cleanText(sql: string, origin: Origin, options: ValueOptions, type: DataType = "string"): string {
+  if (!isFreeText(origin)) return sql;
+  const holdsText = type === "string" || type === "binary";
+  const leading = options.trimLeading || !holdsText;
+  const trailing = options.trimTrailing || !holdsText;
+  const text = trimmed(sql, leading, trailing, origin.type === "string");
+  const is = (marker: string) =>
+    marker.trim() === marker ? `${text} = ${literal(marker)}` : `${sql} = ${literal(marker)}`;
+  const { nullValue, emptyValue } = options;
+  return firstOf(
+    [!!nullValue && [is(nullValue), "NULL"], !!emptyValue && [is(emptyValue), holdsText ? "''" : "NULL"]],
+    text,
+  );
+}
+
+/** Cleaned text without the padding that the options left on it. */
+export function unpadded(text: string, options: ValueOptions): string {
+  return options.trimLeading && options.trimTrailing ? text : trimmed(text, true, true, false);
+}
+
+/** `trim` costs several times what a look at both ends does, and most values need none. */
+function trimmed(text: string, leading: boolean, trailing: boolean, emptyIsValue: boolean): string {
+  if (!leading && !trailing) return emptyIsValue ? text : `nullif(${text}, '')`;
+  const trim = leading && trailing ? "trim" : leading ? "ltrim" : "rtrim";
+  const bare = `${text} >= '!' AND ${text} < '~' AND ascii(${text}[-1]) - 33 BETWEEN 0 AND 126`;
+  return firstOf([[bare, text]], `nullif(${trim}(${text}, ${BLANKS}), '')`);
+}

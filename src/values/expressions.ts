@@ -1,0 +1,66 @@
+import { formatType, type DataType } from "../data-type.js";
+import { literal } from "../engine/sql.js";
+
+/** The SQL that turns one column's text into values. */
+export interface Cast {
+  /** Never raises. NULL exactly when the text is null or unreadable. */
+  value: string;
+  /** Why the text is unreadable. Meaningful only where it is. */
+  problem: string;
+  /** True where digits were rounded away. Absent where that cannot happen. */
+  rounded?: string;
+}
+
+const SHOWN_LENGTH = 60;
+
+/** Whether all of the text matches, without case. The syntax is what RE2 and JavaScript have in common. */
+export function matches(text: string, regex: string): string {
+  return `regexp_full_match(${text}, ${literal(regex)}, 'i')`;
+}
+
+/** The JavaScript twin of `matches`. */
+export function wholeMatcher(regex: string): RegExp {
+  return new RegExp(`^(?:${regex})$`, "i");
+}
+
+export function anyOf(...regexes: string[]): string {
+  return `(?:${regexes.join("|")})`;
+}
+
+export function escapeRegex(text: string): string {
+  return text.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&");
+}
+
+export type Branch = [condition: string, result: string];
+
+/** A `CASE` over those of the branches that apply. DuckDB evaluates each only for the rows that reach it. */
+export function firstOf(branches: (Branch | false | undefined)[], otherwise = "NULL"): string {
+  const whens = branches.flatMap((branch) => (branch ? [`WHEN ${branch[0]} THEN ${branch[1]}`] : []));
+  if (whens.length === 0) return otherwise;
+  return `CASE ${whens.join(" ")}${otherwise === "NULL" ? "" : ` ELSE ${otherwise}`} END`;
+}
+
+let variables = 0;
+
+/** A lambda whose parameter hides no other. */
+export function lambda(body: (parameter: string) => string): string {
+  const parameter = `_v${(variables++).toString(36)}`;
+  return `lambda ${parameter}: ${body(parameter)}`;
+}
+
+/** Evaluates `value` once, however often `body` names it. Inside a `CASE`, DuckDB shares no subexpression by itself. */
+export function using(value: string, body: (name: string) => string): string {
+  return /^\w+$/.test(value) ? body(value) : `list_transform([${value}], ${lambda(body)})[1]`;
+}
+
+/** A message that quotes the text, shortened, and goes on with the SQL `complaint`. */
+export function complain(text: string, complaint: string): string {
+  const shown = firstOf([[`length(${text}) > ${SHOWN_LENGTH}`, `left(${text}, ${SHOWN_LENGTH}) || '…'`]], text);
+  return `concat('"', ${shown}, '" ', ${complaint})`;
+}
+
+/** Such as `is not an integer`. */
+export function isNot(type: DataType): string {
+  const name = formatType(type);
+  return `is not ${/^[aeiou]/.test(name) ? "an" : "a"} ${name}`;
+}

@@ -1,0 +1,85 @@
+import type { ValueOptions } from "../config/resource.js";
+import type { DataType } from "../data-type.js";
+import type { Session } from "../engine/session.js";
+import { confirm, type Proposal } from "./confirm.js";
+import { guessesFor, type Guess } from "./guesses.js";
+import { isFloating, isNumeric, PLAIN_READING, type Reading } from "./reading.js";
+import { glance, Tally, tallyAll, type Clues, type TextSource } from "./tally.js";
+import { storable, unify } from "./unify.js";
+
+export interface Inferred {
+  type: DataType;
+  reading: Reading;
+}
+
+const TEXT: Proposal = { type: "string", reading: PLAIN_READING };
+
+/** A type and a reading for each of `count` columns, from every row of every source. */
+export async function inferColumns(
+  session: Session,
+  sources: TextSource[],
+  count: number,
+  options: ValueOptions,
+  { inferTypes }: { inferTypes: boolean },
+): Promise<Inferred[]> {
+  const columns = Array.from({ length: count }, (_, column) => column);
+  const stated = columns.map((column) => sources.flatMap((source) => source.origins[column]?.type ?? []));
+  const untyped = columns.filter(
+    (column) => stated[column]?.length !== sources.length && !stated[column]?.includes("string"),
+  );
+  // Without inference, free text matters only beside typed values, which it turns to strings unless it is all null.
+  const wanted = inferTypes ? untyped : untyped.filter((column) => stated[column]?.length);
+  const fromText = await proposeFromText(session, sources, wanted, options, inferTypes ? guessesFor(options) : []);
+  const proposals = columns.map((column) => withStatedTypes(fromText.get(column) ?? [], stated[column] ?? []));
+  const confirmed = await confirm(session, sources, proposals, options);
+  return confirmed.map(({ type, reading } = TEXT) => ({
+    type: storable(type),
+    reading: type === "string" ? PLAIN_READING : reading,
+  }));
+}
+
+/** For each column that has any text, the types that all of it looks like, best first. The last is `string`. */
+async function proposeFromText(
+  session: Session,
+  sources: TextSource[],
+  columns: number[],
+  options: ValueOptions,
+  guesses: Guess[],
+): Promise<Map<number, Proposal[]>> {
+  const sample = await glance(session, sources, columns);
+  const semicolon = (column: number) => sources.some((source) => source.origins[column]?.semicolon);
+  const trials = columns.map((column) => {
+    const values = sample.get(column) ?? [];
+    const alive = guesses.filter(({ clues, fits }) => new Tally(column, clues).addValues(values).every(fits));
+    return { column, values, tried: alive.map((guess) => ({ guess, tally: new Tally(column, guess.clues) })) };
+  });
+  const presence = new Map(
+    trials.flatMap(({ column, values }) => (values.length ? [] : [[column, new Tally(column, ANY)]])),
+  );
+  const tallies = trials.flatMap(({ tried }) => tried.map(({ tally }) => tally));
+  await tallyAll(session, sources, [...tallies, ...presence.values()], options);
+
+  const filled = trials.filter(({ column }) => presence.get(column)?.some(() => true) ?? true);
+  return new Map(
+    filled.map(({ column, tried }) => {
+      const fitting = tried.filter(({ guess, tally }) => tally.every(guess.fits));
+      return [column, [...fitting.flatMap(({ guess, tally }) => guess.propose(tally, semicolon(column)) ?? []), TEXT]];
+    }),
+  );
+}
+
+const ANY: Clues = { regexes: { any: "" }, shortcuts: [] };
+
+/** Whether whole numbers fit beside doubles depends on their digits, so that is left to `confirm`. */
+function withStatedTypes(fromText: Proposal[], stated: DataType[]): Proposal[] {
+  if (stated.length === 0) return fromText;
+  const combine = (types: DataType[], { reading, check }: Omit<Proposal, "type">): Proposal => {
+    const type = types.reduce(unify);
+    const mixed = types.every(isNumeric) && types.some(isFloating) && !types.every(isFloating);
+    if (mixed || (check === "digits" && isNumeric(type)))
+      return { type: type === "string" ? "double" : type, reading, check: "digits" };
+    return { type, reading, check: check === "dates" && type !== "string" ? check : undefined };
+  };
+  if (fromText.length === 0) return [combine(stated, { reading: PLAIN_READING })];
+  return fromText.map((proposal) => combine([...stated, proposal.type], proposal));
+}

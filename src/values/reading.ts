@@ -1,0 +1,64 @@
+import { decimalOf, type DataType } from "../data-type.js";
+
+/** What a file says of one of its columns. */
+export interface Origin {
+  /** With a type other than `string`, the text is canonical. Otherwise it is free text. */
+  type?: DataType;
+  /** The file separates its fields by semicolons, so the point cannot be presumed to be the decimal mark. */
+  semicolon?: boolean;
+  /** The file is XML, where an array of one element looks like the element itself. */
+  xml?: boolean;
+}
+
+export type DecimalMark = "." | ",";
+export type DateOrder = "dmy" | "mdy";
+
+/** How a column's free text spells its numbers or dates. Kept in state, so a field never changes its meaning. */
+export interface Reading {
+  /** Some values are neither plain numbers nor ISO dates, and need the full grammar. */
+  spelled?: true;
+  decimal?: DecimalMark;
+  /** The one currency symbol that may stand beside a number. */
+  currency?: string;
+  /** For dates that end in the year. */
+  order?: DateOrder;
+  /** A Java pattern that fits all the dates that inference saw. */
+  pattern?: string;
+  /** Some values contradict `decimal` or `order`, which comes from the `column`'s majority or from `earlier` files. */
+  disputed?: "column" | "earlier";
+}
+
+export const PLAIN_READING: Reading = {};
+
+/** Whether the reading is worth remembering once its batch has loaded. */
+export function isSettled(reading: Reading): boolean {
+  return (reading.decimal ?? reading.order ?? reading.currency) !== undefined && !reading.disputed;
+}
+
+/** The column `format` under which later, ambiguous files read the same way. Plain spellings need none. */
+export function formatOf(reading: Reading, type: DataType): string | undefined {
+  if (!isSettled(reading) || !reading.spelled) return undefined;
+  if (isTemporal(type)) return reading.pattern;
+  if (!isNumeric(type) || !reading.decimal) return undefined;
+  return reading.decimal === "," ? "#.##0,00" : "#,##0.00";
+}
+
+export function isFreeText(origin: Origin): boolean {
+  return origin.type === undefined || origin.type === "string";
+}
+
+export function isInteger(type: DataType): boolean {
+  return type === "byte" || type === "short" || type === "integer" || type === "long";
+}
+
+export function isFloating(type: DataType): boolean {
+  return type === "float" || type === "double";
+}
+
+export function isNumeric(type: DataType): boolean {
+  return isInteger(type) || isFloating(type) || decimalOf(type) !== undefined;
+}
+
+export function isTemporal(type: DataType): boolean {
+  return type === "date" || type === "timestamp" || type === "timestamp_ntz";
+}

@@ -1,0 +1,151 @@
+import type { ValueOptions } from "../config/resource.js";
+import type { Session } from "../engine/session.js";
+import { unpadded } from "./clean.js";
+import { firstOf, matches, wholeMatcher, type Branch } from "./expressions.js";
+import { isFreeText, type Origin } from "./reading.js";
+
+/** One staged piece. Opening it may be a download. */
+export interface TextSource {
+  origins: Origin[];
+  /** `select` yields cleaned text as `t0`, `t1`… */
+  open(): Promise<{ select: string; release(): Promise<void> }>;
+}
+
+/** Questions to put to every value of a column. */
+export interface Clues<Name extends string = string> {
+  /** At most 30. */
+  regexes: Record<Name, string>;
+  /** Cheap tests for the commonest values, each with an example that matches the same regexes as all that pass it. */
+  shortcuts: { test: (text: string) => string; example: string }[];
+}
+
+const GLANCE_ROWS = 200;
+const SHORTCUT_BIT = 1 << 30;
+
+/** How many of a column's values match each combination of clues. Nulls are left out. */
+export class Tally<Name extends string = string> {
+  private readonly counts = new Map<number, number>();
+
+  constructor(
+    readonly column: number,
+    readonly clues: Clues<Name>,
+  ) {}
+
+  add(mask: number, count: number): void {
+    this.counts.set(mask, (this.counts.get(mask) ?? 0) + count);
+  }
+
+  /** Adds values from a glance. */
+  addValues(values: string[]): this {
+    for (const value of new Set(values)) {
+      this.add(maskOf(value, this.clues), values.filter((other) => other === value).length);
+    }
+    return this;
+  }
+
+  count(test: (is: (clue: Name) => boolean) => boolean): number {
+    const names = Object.keys(this.clues.regexes);
+    let total = 0;
+    for (const [mask, count] of this.counts) {
+      if (test((clue) => (mask & (1 << names.indexOf(clue))) !== 0)) total += count;
+    }
+    return total;
+  }
+
+  some(test: (is: (clue: Name) => boolean) => boolean): boolean {
+    return this.count(test) > 0;
+  }
+
+  every(test: (is: (clue: Name) => boolean) => boolean): boolean {
+    return !this.some((is) => !test(is));
+  }
+
+  /** Whether every value passed one of the shortcuts' tests. */
+  get allCommon(): boolean {
+    return [...this.counts.keys()].every((mask) => mask & SHORTCUT_BIT);
+  }
+}
+
+/** The values of each of `columns` in the first rows of the first source that has free text for any of them. */
+export async function glance(
+  session: Session,
+  sources: TextSource[],
+  columns: number[],
+): Promise<Map<number, string[]>> {
+  const source = sources.find((candidate) => columns.some((column) => hasFreeText(candidate, column)));
+  if (!source) return new Map();
+  const free = columns.filter((column) => hasFreeText(source, column));
+  const rows = await withOpen(source, (select) =>
+    session.rows<Record<string, string | null>>(
+      `SELECT ${free.map((column) => `t${column}`).join(", ")} FROM (${select}) LIMIT ${GLANCE_ROWS}`,
+    ),
+  );
+  return new Map(free.map((column) => [column, rows.flatMap((row) => row[`t${column}`]?.trim() || [])]));
+}
+
+/** Fills the tallies from every row of free text. Columns that share their clues share one expression, however many. */
+export async function tallyAll(
+  session: Session,
+  sources: TextSource[],
+  tallies: Tally[],
+  options: ValueOptions,
+): Promise<void> {
+  for (const source of sources) {
+    const wanted = tallies.filter((tally) => hasFreeText(source, tally.column));
+    if (wanted.length === 0) continue;
+    await withOpen(source, async (select) => {
+      for (const clues of new Set(wanted.map((tally) => tally.clues))) {
+        const group = wanted.filter((tally) => tally.clues === clues);
+        const texts = stacked(
+          select,
+          group.map(({ column }, slot) => ({ column, slot })),
+          options,
+        );
+        const rows = await session.rows<{ slot: number; mask: number; count: string }>(
+          `SELECT slot, ${maskSql("text", clues)} AS mask, count(*) AS count FROM (${texts}) GROUP BY ALL`,
+        );
+        for (const { slot, mask, count } of rows) if (mask >= 0) group[slot]?.add(mask, Number(count));
+      }
+    });
+  }
+}
+
+/** The values of several columns in one, as `text`, each beside its column's `slot`. */
+export function stacked(select: string, members: { column: number; slot: number }[], options: ValueOptions): string {
+  const slots = members.map(({ slot }) => slot).join(", ");
+  const texts = members.map(({ column }) => `t${column}`).join(", ");
+  const values = members.length === 1 ? `${slots} AS slot, ${texts}` : `unnest([${slots}]) AS slot, unnest([${texts}])`;
+  return `SELECT slot, ${unpadded("padded", options)} AS text FROM (SELECT ${values} AS padded FROM (${select}))`;
+}
+
+export async function withOpen<T>(source: TextSource, work: (select: string) => Promise<T>): Promise<T> {
+  const opened = await source.open();
+  try {
+    return await work(opened.select);
+  } finally {
+    await opened.release();
+  }
+}
+
+export function hasFreeText(source: TextSource, column: number): boolean {
+  return isFreeText(source.origins[column] ?? {});
+}
+
+const matchers = new WeakMap<Clues, RegExp[]>();
+
+function maskOf(value: string, clues: Clues): number {
+  const compiled = matchers.get(clues) ?? Object.values(clues.regexes).map(wholeMatcher);
+  matchers.set(clues, compiled);
+  return compiled.reduce((mask, matcher, bit) => (matcher.test(value) ? mask | (1 << bit) : mask), 0);
+}
+
+function maskSql(text: string, clues: Clues): string {
+  const shortcuts = clues.shortcuts.map(({ test, example }): Branch => [
+    test(text),
+    String(maskOf(example, clues) | SHORTCUT_BIT),
+  ]);
+  const bits = Object.values(clues.regexes).map(
+    (regex, bit) => `CAST(${matches(text, regex)} AS INTEGER) * ${1 << bit}`,
+  );
+  return firstOf([[`${text} IS NULL OR ${text} = ''`, "-1"], ...shortcuts], bits.join(" + "));
+}
