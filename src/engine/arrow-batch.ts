@@ -166,7 +166,10 @@ function repeated<V extends Value, Item>(
 }
 
 function map(keys: Encoder, values: Encoder): Encoder {
-  const type = new arrow.Struct([new arrow.Field("key", keys.type, false), new arrow.Field("value", values.type, true)]);
+  const type = new arrow.Struct([
+    new arrow.Field("key", keys.type, false),
+    new arrow.Field("value", values.type, true),
+  ]);
   const entriesOf = ({ entries }: Duck.DuckDBMapValue) => entries;
   return repeated(new arrow.Map_(new arrow.Field("entries", type, false)), entriesOf, (entries) => {
     const column = (encoder: Encoder, part: "key" | "value") =>

@@ -81,9 +81,9 @@ function clockText(nanos: string): string {
 }
 
 export function arrayOf(element: Spelling): Spelling {
-  return nested({ type: "array", elementType: element.type, containsNull: true }, (list) => {
-    return `'[' || ${joined(list, (item) => orJsonNull(element.json(item)))} || ']'`;
-  });
+  return nested({ type: "array", elementType: element.type, containsNull: true }, (list) =>
+    joined(list, "[]", (item) => orJsonNull(element.json(item))),
+  );
 }
 
 /** For a list of structs whose first field is the key and whose second is the value. */
@@ -93,7 +93,7 @@ export function mapOf(key: Spelling, value: Spelling): Spelling {
     return `${name} || ':' || ${orJsonNull(value.json(fieldAt(entry, 1)))}`;
   };
   const type = { type: "map", keyType: key.type, valueType: value.type, valueContainsNull: true } as const;
-  return nested(type, (entries) => `'{' || ${joined(entries, member)} || '}'`);
+  return nested(type, (entries) => joined(entries, "{}", member));
 }
 
 /** Fields are taken by position, so the names given here need not be those of the value. */
@@ -115,6 +115,8 @@ function fieldAt(struct: string, index: number): string {
   return `struct_extract_at(${struct}, ${index + 1})`;
 }
 
-function joined(list: string, spell: (item: string) => string): string {
-  return `array_to_string(list_transform(${list}, lambda item: ${spell("item")}), ',')`;
+/** `array_to_string` is a macro that repeats its argument, which would double the work at each level of nesting. */
+function joined(list: string, [open, close]: string, spell: (item: string) => string): string {
+  const items = `list_aggregate(list_transform(${list}, lambda item: ${spell("item")}), 'string_agg', ',')`;
+  return `CASE WHEN ${list} IS NOT NULL THEN concat('${open}', ${items}, '${close}') END`;
 }

@@ -1,12 +1,14 @@
 import { CompressionType } from "apache-arrow";
 import type { RecordBatch } from "apache-arrow/ipc/metadata/message";
-import { decompressFrame } from "lz4js";
+import { decompressBlock } from "lz4js";
 import type { Limits } from "../../config/settings.js";
 import { checkBlockSize } from "../typed/refusal.js";
 import { unzstd } from "../typed/zstd.js";
 
 /** In a compressed batch, the length that marks a buffer as left uncompressed. */
 const STORED = -1;
+const WRONG_LENGTH = "a buffer does not unpack to its stated length";
+const LZ4 = { magic: 0x184d2204, hasSize: 0x08, hasBlockChecksums: 0x10 };
 
 /**
  * Hands out the parts of a record batch in the order in which the schema's fields use them.
@@ -50,7 +52,7 @@ export function slice(bytes: Buffer | undefined, start: number, end: number): Bu
 }
 
 export function bitAt(bits: Buffer, index: number): boolean {
-  return (bits.readUInt8(Math.floor(index / 8)) & (1 << index % 8)) !== 0;
+  return (bits.readUInt8(Math.floor(index / 8)) & (1 << (index % 8))) !== 0;
 }
 
 function next<T>(parts: Iterator<T, unknown>): T {
@@ -67,14 +69,25 @@ function unpackAll(parts: Buffer[], codec: CompressionType, limits: Limits): Buf
     const packed = part.subarray(8);
     if (length === STORED) return packed;
     checkBlockSize((total += length), limits);
-    const bytes = length === 0 ? Buffer.alloc(0) : unpack(packed, length, codec, limits);
-    if (bytes?.length !== length) throw new Error("a buffer does not unpack to its stated length");
+    if (length === 0) return Buffer.alloc(0);
+    const bytes = codec === CompressionType.ZSTD ? unzstd(packed, limits) : unlz4(packed, length);
+    if (bytes.length !== length) throw new Error(WRONG_LENGTH);
     return bytes;
   });
 }
 
-function unpack(packed: Buffer, length: number, codec: CompressionType, limits: Limits): Buffer | undefined {
-  if (codec === CompressionType.ZSTD) return unzstd(packed, limits);
+/** Walks the frame here because lz4js trusts its block sizes and misplaces its checksums. */
+function unlz4(frame: Buffer, length: number): Buffer {
+  if (frame.readUInt32LE() !== LZ4.magic) throw new Error("a buffer is not an LZ4 frame");
+  const flags = frame.readUInt8(4);
   const bytes = Buffer.alloc(length);
-  return decompressFrame(packed, bytes) === length ? bytes : undefined;
+  let written = 0;
+  for (let at = flags & LZ4.hasSize ? 15 : 7, header; (header = frame.readInt32LE(at)) !== 0;) {
+    const block = slice(frame, at + 4, at + 4 + (header & 0x7fffffff));
+    const isStored = header < 0;
+    written = isStored ? written + block.copy(bytes, written) : decompressBlock(block, bytes, 0, block.length, written);
+    if (written > length) throw new Error(WRONG_LENGTH);
+    at += 4 + block.length + (flags & LZ4.hasBlockChecksums ? 4 : 0);
+  }
+  return bytes.subarray(0, written);
 }

@@ -5,6 +5,7 @@ import { messageOf } from "../../errors.js";
 import { ByteStream } from "../typed/byte-stream.js";
 import { exactRange, readRange, type RangedFile } from "../typed/ranges.js";
 import { checkBlockSize, decoding, Refusal } from "../typed/refusal.js";
+import { MetadataBounds } from "./metadata-bounds.js";
 
 export const FILE_MAGIC = "ARROW1";
 const CONTINUATION = -1;
@@ -53,10 +54,8 @@ export async function openFile(file: RangedFile, limits: Limits): Promise<Conten
   }
   checkBlockSize(trailer.readInt32LE(), limits);
   const bytes = await readRange(file, { start: footerEnd - trailer.readInt32LE(), end: footerEnd });
+  decoding("the Arrow footer", () => new MetadataBounds(bytes).checkFooter());
   const footer = decodingSchema(() => Footer.decode(bytes));
-  if ((footer.numDictionaries + footer.numRecordBatches) >>> 0 > bytes.length) {
-    throw new Refusal("the Arrow footer is damaged (it counts more batches than it lists)");
-  }
   const blocks = decoding("the Arrow footer", () => [...footer.dictionaryBatches(), ...footer.recordBatches()]);
 
   async function* frames() {
@@ -87,7 +86,10 @@ async function takeFrame(stream: ByteStream, limits: Limits): Promise<Frame | un
   if (length === 0) return undefined;
   checkBlockSize(length, limits);
   const metadata = await stream.take(length);
-  const message = decoding("a batch's description", () => Message.decode(metadata));
+  const message = decoding("an Arrow message", () => {
+    new MetadataBounds(metadata).checkMessage();
+    return Message.decode(metadata);
+  });
   checkBlockSize(message.bodyLength, limits);
   return { message, body: await stream.take(message.bodyLength) };
 }

@@ -49,7 +49,10 @@ export function base64(bytes: Buffer): string {
 function floatOf(precision: Precision): FixedWidth {
   switch (precision) {
     case Precision.HALF:
-      return { type: "float", text: (values, row) => text.floatText(util.uint16ToFloat64(values.readUInt16LE(row * 2))) };
+      return {
+        type: "float",
+        text: (values, row) => text.floatText(util.uint16ToFloat64(values.readUInt16LE(row * 2))),
+      };
     case Precision.SINGLE:
       return { type: "float", text: (values, row) => text.floatText(values.readFloatLE(row * 4)) };
     default:

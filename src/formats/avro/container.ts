@@ -36,7 +36,7 @@ export async function readHeader(stream: ByteStream, limits: Limits): Promise<He
   }
   await stream.take(MAGIC.length);
   const metadata = new Map<string, string>();
-  for (let count; (count = await takeNumber(stream)) !== 0; ) {
+  for (let count; (count = await takeNumber(stream)) !== 0;) {
     if (count < 0) await takeNumber(stream);
     for (let left = Math.abs(count); left > 0; left--) {
       metadata.set(String(await takeSized(stream, limits)), String(await takeSized(stream, limits)));

@@ -63,7 +63,8 @@ export class Cursor {
   /** Returns where the skipped bytes start. */
   private skip(length: number): number {
     const start = this.position;
-    if (length < 0 || start + length > this.bytes.length) throw new RangeError("a value runs past the end of its block");
+    if (length < 0 || start + length > this.bytes.length)
+      throw new RangeError("a value runs past the end of its block");
     this.position += length;
     return start;
   }

@@ -90,7 +90,9 @@ function elementsOf(field: ShownField, name: string): Thrift[] {
 function rowGroupOf({ chunks, rows, textBytes }: RowGroup, types: ShownField["type"][], shift: number): Thrift {
   const columns = chunks.map((chunk, index) => {
     if (!chunk.codec || chunk.codec === "LZO") {
-      throw new Refusal(`${chunk.codec ?? "its"} compression cannot be read; have it written with snappy, gzip or zstd`);
+      throw new Refusal(
+        `${chunk.codec ?? "its"} compression cannot be read; have it written with snappy, gzip or zstd`,
+      );
     }
     const metadata = struct({
       1: enumOf(ParquetTypes, types[index]),

@@ -47,12 +47,17 @@ export function leafOf(element: SchemaElement): Leaf {
       return leaf(canonical.floating("float"), { float16: true });
     case "INTEGER": {
       const spelling = canonical.scalar(integerType(logical.bitWidth, logical.isSigned));
-      return leaf(spelling, logical.isSigned ? {} : { converted_type: element.type === "INT64" ? "UINT_64" : "UINT_32" });
+      return leaf(
+        spelling,
+        logical.isSigned ? {} : { converted_type: element.type === "INT64" ? "UINT_64" : "UINT_32" },
+      );
     }
     case "DECIMAL": {
       const { precision, scale } = logical;
       if (precision > 38) {
-        throw new Refusal(`decimal(${precision},${scale}) has more than the 38 digits a table holds; export it as text`);
+        throw new Refusal(
+          `decimal(${precision},${scale}) has more than the 38 digits a table holds; export it as text`,
+        );
       }
       const stored = element.type === "INT32" ? 9 : element.type === "INT64" ? 18 : precision;
       return leaf(canonical.decimal(precision, scale), { converted_type: "DECIMAL", precision: stored, scale });

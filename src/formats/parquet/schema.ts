@@ -28,10 +28,23 @@ interface Node extends SchemaElement {
 
 type Context = Pick<ReadRequest, "session" | "warn">;
 
+/** The time that DuckDB takes to plan the query doubles with each further one. */
+const MOST_NESTED_LISTS = 16;
+
 /** The columns that a footer's schema describes. */
 export function columnsOf(schema: SchemaElement[], context: Context): Column[] {
   const root = decoding("the schema", () => treeOf(schema.values()));
-  return root.children.map((node) => decoding(`column "${node.name}"`, () => fieldOf(node, 0, context)));
+  return root.children.map((node) =>
+    decoding(`column "${node.name}"`, () => {
+      const column = fieldOf(node, 0, context);
+      if (listDepth(column.shown) <= MOST_NESTED_LISTS) return column;
+      throw new Refusal(`more than ${MOST_NESTED_LISTS} arrays or maps lie inside one another; export it as JSON`);
+    }),
+  );
+}
+
+function listDepth({ repetition, children = [] }: ShownField): number {
+  return Number(repetition === "REPEATED") + Math.max(0, ...children.map(listDepth));
 }
 
 /** The schema is listed depth first. */

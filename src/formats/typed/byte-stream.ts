@@ -12,7 +12,7 @@ export class ByteStream {
   /** The next `count` bytes, or as many as are left, without taking them. */
   async peek(count: number): Promise<Buffer> {
     const parts: Uint8Array[] = [this.held];
-    for (let length = this.held.length; length < count; ) {
+    for (let length = this.held.length; length < count;) {
       const next = await this.chunks.next();
       if (next.done) break;
       parts.push(next.value);

@@ -12,7 +12,8 @@ export function refusing(reader: Reader): Reader {
     try {
       yield* reader(request);
     } catch (error) {
-      throw error instanceof Refusal ? new UnreadableFile(request.file, error.message, error.cause) : error;
+      if (!(error instanceof Refusal)) throw error;
+      throw new UnreadableFile(request.file, error.message.replace(/\p{Cc}/gu, " "), error.cause);
     }
   };
 }
