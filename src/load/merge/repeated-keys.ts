@@ -11,6 +11,9 @@ export interface KeyOrder {
   sequenceColumns: string[];
 }
 
+/** Up to this share of the keys that fit in memory, looking for a short cut costs more than it saves. */
+const FEW = 0.01;
+
 /**
  * Lists the `ORDINAL` of each row that loses to another with the same key, together with `changes.losers`; undefined
  * when no key repeats. The greatest sequence wins, a null being lowest, and then the greatest ordinal. Earlier losers
@@ -21,11 +24,13 @@ export async function findLosers(
   changes: ChangeSet,
   order: KeyOrder,
 ): Promise<ParquetFile | undefined> {
-  if (sumOf(changes.files, (file) => file.rows) < 2) return undefined;
+  const rows = sumOf(changes.files, (file) => file.rows);
+  if (rows < 2) return undefined;
 
   const keys = new KeyShares(session, changes, order);
   const found: string[] = [];
   try {
+    if (rows > budgetOf(session).keysAtOnce * FEW && (await keysRise(session, keys.reader, order))) return undefined;
     for await (const share of keys.shares()) {
       if (!(await mayRepeat(session, share, order))) continue;
       const losers = await writeParquet(session, selectLosers(share, order), RISING_NUMBERS);
@@ -38,6 +43,26 @@ export async function findLosers(
   } finally {
     await Promise.all([keys.close(), ...found.map((path) => rm(path))]);
   }
+}
+
+/** Many deliveries are in key order. Seeing that takes one pass and no memory, and stops at the first key that is not. */
+async function keysRise(session: Session, reader: ChangeReader, { keys }: KeyOrder): Promise<boolean> {
+  const key = keys.length > 1 ? `struct_pack(${list(keys)})` : list(keys);
+  const highest = session.uniqueName("highest");
+  for (const part of reader.parts) {
+    const rows = `(SELECT ${key} AS key FROM ${await reader.rows(part)} WHERE ${hasKey(keys)})`;
+    const falls = await session.rows(`
+      SELECT 1 FROM (SELECT key, lag(key) OVER () AS previous FROM ${rows})
+      WHERE key <= previous OR key <= getvariable('${highest}') LIMIT 1`);
+    if (falls.length > 0) return false;
+    if (part === reader.parts.at(-1)) break;
+    await session.run(`SET VARIABLE ${highest} = (SELECT coalesce(max(key), getvariable('${highest}')) FROM ${rows})`);
+  }
+  return true;
+}
+
+function hasKey(keys: string[]): string {
+  return keys.map((key) => `${identifier(key)} IS NOT NULL`).join(" AND ");
 }
 
 /** Counting hashes is cheaper than ranking keys, and a collision costs only the ranking. */
@@ -107,7 +132,7 @@ class KeyShares {
       const { keys, sequenceColumns } = this.order;
       const select = `SELECT ${list([...new Set([...keys, ...sequenceColumns, ORDINAL])])}
         FROM ${await this.reader.winners(part)}
-        WHERE ${keys.map((key) => `${identifier(key)} IS NOT NULL`).join(" AND ")}`;
+        WHERE ${hasKey(keys)}`;
       if (sumOf(this.copies.values(), ({ bytes }) => bytes) >= this.copyBytes) return `(${select})`;
       copy = await writeParquet(this.session, select, RISING_NUMBERS);
       this.copies.set(part, copy);

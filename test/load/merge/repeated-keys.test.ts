@@ -41,6 +41,17 @@ describe.each([
       expect(readdirSync(session.folder)).toEqual([]);
     }, limits));
 
+  test.each([["id"], ["id", "code"]])("files that are each in the order of %s may still share a key", (...keys) =>
+    withSession(async (session) => {
+      const table = new MergeTable(session, COLUMNS);
+      const files = [[row(1, "a"), row(2, "a")], [row(null)], [row(3, "a"), row(4, "a")]];
+      const order = { keys, sequenceColumns: [] };
+      expect(await findLosers(session, await table.changeSet(files), order)).toBeUndefined();
+      files[2][0].id = 2;
+      expect(await places(session, await findLosers(session, await table.changeSet(files), order))).toEqual(["1.2"]);
+    }, limits),
+  );
+
   test("earlier losers beat nobody, and stay on the list", () =>
     withSession(async (session) => {
       const table = new MergeTable(session, COLUMNS);
