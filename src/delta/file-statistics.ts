@@ -1,6 +1,7 @@
 import { decimalOf, isNested, type DataType, type Field } from "../data-type.js";
 import type { ParquetFile } from "../engine/parquet.js";
-import { identifier } from "../engine/sql.js";
+import type { Session } from "../engine/session.js";
+import { filePattern, identifier } from "../engine/sql.js";
 import { dataFieldsOf, physicalNaming, type TableDefinition } from "./definition.js";
 import { supportsFeature } from "./features.js";
 import { integerProperty, property } from "./properties.js";
@@ -18,15 +19,28 @@ interface Leaf {
   nulls?: string;
 }
 
+/**
+ * Whether the file's floats are known to lie within their bounds, which leave NaN out. DuckDB's `has_nan` speaks of
+ * the last row group only, but a row group with NaN in it can be told by having values and no maximum.
+ */
+export async function areFloatsBounded(session: Session, file: ParquetFile): Promise<boolean> {
+  if (!Object.values(file.columnStats).some((column) => "has_nan" in column)) return true;
+  const unbounded = await session.count(`
+    SELECT count(*) FROM parquet_metadata(${filePattern(file.path)})
+    WHERE type IN ('FLOAT', 'DOUBLE') AND stats_max_value IS NULL AND stats_null_count IS DISTINCT FROM num_values`);
+  return unbounded === 0;
+}
+
 /** The `stats` of an add action. Built as text, since longs and decimals must keep every digit. */
-export function formatStatistics(definition: TableDefinition, file: ParquetFile): string {
+export function formatStatistics(definition: TableDefinition, file: ParquetFile, floatsBounded: boolean): string {
   const nameOf = physicalNaming(definition);
   const leavesOf = (fields: Field[], parent: string[]): Leaf[] =>
     fields.flatMap((field) => {
       const path = [...parent, nameOf(field)];
       if (isNested(field.type)) return field.type.type === "struct" ? leavesOf(field.type.fields, path) : [];
       const found = file.columnStats[path.map(identifier).join(".")] ?? {};
-      return [{ path, nulls: found.null_count, ...boundsOf(found, field.type) }];
+      const bounded = floatsBounded || (field.type !== "float" && field.type !== "double");
+      return [{ path, nulls: found.null_count, ...(bounded && boundsOf(found, field.type)) }];
     });
   const leaves = leavesOf(dataFieldsOf(definition), []).slice(0, indexedColumns(definition));
   const [min, max, nulls] = (["min", "max", "nulls"] as const).map((key) => nest(leaves, key));
@@ -54,7 +68,7 @@ function nest(leaves: Leaf[], key: "min" | "max" | "nulls", depth = 0): string {
 }
 
 function boundsOf(found: Record<string, string>, type: DataType): Pick<Leaf, "min" | "max"> {
-  if (found.min === undefined || found.max === undefined || found.has_nan === "true") return {};
+  if (found.min === undefined || found.max === undefined) return {};
   const [min, max] = [formatBound(found.min, type, false), formatBound(found.max, type, true)];
   return min === undefined || max === undefined ? {} : { min, max };
 }

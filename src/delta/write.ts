@@ -10,7 +10,7 @@ import { joinPath } from "../storage/storage.js";
 import type { AddFile } from "./actions.js";
 import { enforceRules, explainBreach, nullRefusal } from "./column-rules.js";
 import { columnMappingOf, dataFieldsOf, fieldsOf, physicalNaming, type TableDefinition } from "./definition.js";
-import { formatStatistics } from "./file-statistics.js";
+import { areFloatsBounded, formatStatistics } from "./file-statistics.js";
 import { inParallel } from "./parallel.js";
 import { splitByPartition, type PartitionRows } from "./partition-split.js";
 import { partitionFieldsOf, partitionFolder, partitionTextSql } from "./partitions.js";
@@ -23,7 +23,13 @@ export const TARGET_FILE_BYTES = 100 * 1024 * 1024;
 /** A file is split only when it is well over the target, since that means writing it again. */
 const SPLIT_ABOVE = 1.3;
 
-export interface WriteOptions {
+interface AddOptions {
+  /** By logical name, in the form that the log has. */
+  partitionValues?: Record<string, string | null>;
+  tags?: Record<string, string>;
+}
+
+interface WriteOptions {
   tags?: Record<string, string>;
   targetBytes?: number;
 }
@@ -43,7 +49,8 @@ export async function writeDataFiles(
   try {
     for await (const partition of partitionsOf(session, definition, select)) {
       for await (const file of writeSized(session, definition, partition.select, targetBytes)) {
-        added.push(await publish(table, definition, file, partition.values, tags));
+        const stats = formatStatistics(definition, file, await areFloatsBounded(session, file));
+        added.push({ ...(await upload(table, definition, file, partition.values)), stats, ...(tags && { tags }) });
       }
     }
     return added;
@@ -59,10 +66,7 @@ export async function addFile(
   table: DeltaTable,
   definition: TableDefinition,
   parquet: ParquetFile,
-  {
-    partitionValues = {},
-    tags,
-  }: { partitionValues?: Record<string, string | null>; tags?: Record<string, string> } = {},
+  { partitionValues = {}, tags }: AddOptions = {},
 ): Promise<AddFile> {
   if (columnMappingOf(definition)) {
     const location = table.storage.locate(table.path);
@@ -73,7 +77,8 @@ export async function addFile(
   if (broken && parquet.rows > 0) throw new LandfallError("table", nullRefusal(broken.name));
   const given = Object.entries(partitionValues).map(([name, value]) => ({ name, value }));
   const values = partitionFieldsOf(definition).map((field) => findByName(given, field.name)?.value || null);
-  return publish(table, definition, parquet, values, tags);
+  const stats = formatStatistics(definition, parquet, false);
+  return { ...(await upload(table, definition, parquet, values)), stats, ...(tags && { tags }) };
 }
 
 /** Deletes data files that no commit has added, or ever will. */
@@ -149,12 +154,11 @@ function fieldIds(field: Field): string {
   return `${literal(mappedName(field))}: {${members.join(", ")}}`;
 }
 
-async function publish(
+async function upload(
   table: DeltaTable,
   definition: TableDefinition,
   file: ParquetFile,
   values: (string | null)[],
-  tags: Record<string, string> | undefined,
 ): Promise<AddFile> {
   const partition = partitionFieldsOf(definition).map(({ key }, index): [string, string | null] => [
     key,
@@ -168,7 +172,5 @@ async function publish(
     size: file.bytes,
     modificationTime: Date.now(),
     dataChange: true,
-    stats: formatStatistics(definition, file),
-    ...(tags && { tags }),
   };
 }
