@@ -90,6 +90,12 @@ export interface NamedType {
   type: DataType;
 }
 
+/** The column of that name or, failing that, the only one that differs by no more than spaces and punctuation. */
+export function findColumn<T extends { name: string }>(columns: T[], name: string): T | undefined {
+  const alike = columns.filter((column) => looseName(column.name) === looseName(name));
+  return findByName(columns, name) ?? (alike.length === 1 ? alike[0] : undefined);
+}
+
 /** The columns that settings may refer to. While a schema is inferred, any other name may yet turn up. */
 export class ColumnScope {
   constructor(
@@ -99,8 +105,12 @@ export class ColumnScope {
   ) {}
 
   find(name: string): NamedType | undefined {
-    const alike = this.known.filter((column) => looseName(column.name) === looseName(name));
-    return findByName(this.known, name) ?? (alike.length === 1 ? alike[0] : undefined);
+    return findColumn(this.known, name);
+  }
+
+  including(names: string[]): ColumnScope {
+    const added = names.map((name) => ({ name, type: "string" as const }));
+    return new ColumnScope([...this.known, ...added], this.closed, this.report);
   }
 
   /** `name` as its column spells it. */

@@ -24,7 +24,7 @@ const REMOVED = new Map([
   ["_raw_corrupt_record", "corrupt records are in the quarantine"],
 ]);
 
-export const BRONZE_COLUMNS = ["_ingested_at", "_source_system", "_source_file"];
+export const BRONZE_COLUMNS: MetadataColumn[] = ["_ingested_at", "_source_system", "_source_file"];
 
 export function toMetadataNames(renames: Record<string, string> = {}, report: Report): Record<MetadataColumn, string> {
   const known = Object.keys(DEFAULT_NAMES);
@@ -73,5 +73,5 @@ export function checkColumnNames(target: Target, filenameMetadata: FilenameField
 function isWritten(column: string, target: Target): boolean {
   if (column === "_raw_is_deleted") return target.softDelete;
   if (column === "_rescued_data") return target.onNewColumns === "rescue";
-  return target.bronze || !BRONZE_COLUMNS.includes(column);
+  return target.bronze || !BRONZE_COLUMNS.some((name) => name === column);
 }

@@ -69,7 +69,10 @@ const settingFields = {
   ),
   state: optional(location, "A SQLite file, or the URL of a Table Storage table. Default: `.landfall/state.db`."),
   scratch: optional(folder, "The folder for temporary files. Default: `.landfall/scratch`."),
-  max_concurrency: optional(integer(1), "How many resources load at once. Default: chosen for the machine."),
+  max_concurrency: optional(
+    integer(1),
+    "How many resources load at once. Default: as cores and memory allow; 10 on Azure.",
+  ),
   limits: optional(limits, "Bounds on memory, disk and input. Default: each field's own."),
   retries: optional(retries, "How failures are retried. Default: each field's own."),
   retention: optional(
@@ -92,7 +95,7 @@ export function settingsFile() {
   return fields({
     ...settingFields,
     variables: optional(
-      mapOf(z.union([text, mapOf(text)])),
+      mapOf(z.union([text, mapOf(text)], { error: "must be text, or an environment's names and values" })),
       "The values of `{{varlib:name}}`, directly or under an environment's name. Default: none.",
     ),
     environments: optional(

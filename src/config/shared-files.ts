@@ -1,6 +1,5 @@
 /** Looks for a file that two resources would both take. */
-import { createRequire } from "node:module";
-import type Picomatch from "picomatch";
+import picomatch from "picomatch";
 import { pathBetween, showPlace } from "./places.js";
 import type { Extraction } from "./resource.js";
 
@@ -30,9 +29,7 @@ function inOtherDates(a: Extraction, b: Extraction): boolean {
 }
 
 function takes({ pattern, folderPattern, recursive }: Extraction, path: string): boolean {
-  // Loaded here because few projects have two resources in one folder.
-  const { isMatch } = createRequire(import.meta.url)("picomatch") as typeof Picomatch;
-  const fits = (text: string, glob: string) => isMatch(text, glob, { nocase: true });
+  const fits = (text: string, glob: string) => picomatch.isMatch(text, glob, { nocase: true, nonegate: true });
   const folders = path.split("/");
   const name = folders.pop() ?? "";
   if (folders.length > 0 && !recursive) return false;

@@ -95,7 +95,7 @@ function knownZone(zone: string): string | undefined {
 export const encoding = checkedText((value) => {
   if (/^utf[-_]?8([-_]?(sig|bom))?$/i.test(value)) return "utf-8";
   const label: string = value.replace(/^ansi$/i, "windows-1252");
-  if (/^(hex|base64)$/i.test(label) || !(load("iconv-lite") as typeof Iconv).encodingExists(label)) {
+  if (/^(hex|base64|binary)$/i.test(label) || !(load("iconv-lite") as typeof Iconv).encodingExists(label)) {
     throw new Error(`"${value}" is not a known encoding; use one such as utf-8, utf-16 or windows-1252`);
   }
   return label;

@@ -42,9 +42,8 @@ export function toResource(row: FrameworkRow, report: Report): Resource {
 
 /** A bronze schema may list the three columns that the profile adds anyway. */
 function declaredColumns(row: FrameworkRow, report: Report): Column[] | undefined {
-  const isAdded = ({ name }: Column) =>
-    row.profile === "bronze" && BRONZE_COLUMNS.includes(row.metadata_columns?.[name] ?? name);
-  const columns = toColumns(row.target_schema_columns ?? [], report).filter((column) => !isAdded(column));
+  const added = row.profile === "bronze" ? BRONZE_COLUMNS.map((name) => row.metadata_columns?.[name] ?? name) : [];
+  const columns = toColumns(row.target_schema_columns ?? [], report).filter(({ name }) => !added.includes(name));
   return columns.length > 0 ? columns : undefined;
 }
 
@@ -78,6 +77,8 @@ function toTarget(row: FrameworkRow, columns: Column[] | undefined, scope: Colum
   const bronze = row.profile === "bronze";
   const writeMode = row.target_write_mode ?? "append";
   const inWarehouse = row.target_datastore_type === "warehouse";
+  const metadataNames = toMetadataNames(row.metadata_columns, report);
+  const partitionScope = bronze ? scope.including(BRONZE_COLUMNS.map((column) => metadataNames[column])) : scope;
   return {
     ...tableIn(home, row.target_schema ?? "bronze", row.target_table ?? row.resource_name),
     warehouse: inWarehouse ? { stagingTable: row.staging_table_name ?? defaultStagingName(row) } : undefined,
@@ -87,7 +88,7 @@ function toTarget(row: FrameworkRow, columns: Column[] | undefined, scope: Colum
     writeMode,
     loadType: row.target_load_type ?? "incremental",
     mergeKeys: writeMode === "merge" ? scope.resolvePlain(row.target_merge_keys, "target_merge_keys") : [],
-    partitionColumns: scope.resolvePlain(row.target_partition_columns, "target_partition_columns"),
+    partitionColumns: partitionScope.resolvePlain(row.target_partition_columns, "target_partition_columns"),
     sortColumns: scope.resolvePlain(row.target_sort_columns, "target_sort_columns"),
     sequenceColumns: scope.resolvePlain(row.target_sequence_columns, "target_sequence_columns"),
     softDelete: row.target_soft_delete_enabled ?? false,
@@ -97,7 +98,7 @@ function toTarget(row: FrameworkRow, columns: Column[] | undefined, scope: Colum
     maxDeleteRatio: row.target_max_delete_ratio,
     onNewColumns: row.on_new_columns ?? (columns && !bronze ? "warn" : "add"),
     onMissingColumns: row.on_missing_columns ?? (bronze ? "null" : "reject"),
-    metadataNames: toMetadataNames(row.metadata_columns, report),
+    metadataNames,
     customMetadata: row.custom_metadata ?? {},
   };
 }

@@ -1,0 +1,118 @@
+/** Turns a rule's condition into SQL that is known to depend on nothing but the row. */
+import { findByName } from "../column-names.js";
+import { isRecord } from "../config/documents.js";
+import type { Field } from "../data-type.js";
+import type { Session } from "../engine/session.js";
+import { identifier, literal, sqlType } from "../engine/sql.js";
+import { checkRegex } from "./patterns.js";
+import { complaintIn, noSuchColumn, Refusal } from "./rule-error.js";
+import { translate } from "./spark-sql.js";
+
+type Node = Record<string, unknown>;
+
+/** Without `columns` the condition is parsed, but its names and types are not checked. Throws a `Refusal`. */
+export async function conditionSql(
+  session: Session,
+  condition: string,
+  columns: Field[] | undefined,
+  now: number,
+): Promise<string> {
+  const { sql, patterns } = translate(condition, { columns, now });
+  const expression = `(${sql})`;
+  const nodes = nodesIn(await parse(session, expression));
+  checkConstructs(nodes, columns);
+  await checkFunctions(session, nodes);
+  for (const pattern of patterns) await checkRegex(session, pattern);
+  if (columns) await bind(session, expression, columns);
+  return expression;
+}
+
+async function parse(session: Session, expression: string): Promise<unknown> {
+  // Inside a call, even a bare SELECT has to show up as a subquery.
+  const statement = literal(`SELECT coalesce(${expression})`);
+  const [row] = await session.rows<{ tree: string }>(`SELECT json_serialize_sql(${statement})::VARCHAR AS tree`);
+  // DuckDB writes a constant such as 1e999 as a bare word, which JSON does not have.
+  const tree = JSON.parse(row?.tree.replace(/"value":-?Infinity/g, '"value":null') ?? "{}") as Node;
+  if (tree.error !== false) throw new Refusal(`is not a SQL expression (${String(tree.error_message)}); correct it`);
+  return tree.statements;
+}
+
+function nodesIn(tree: unknown): Node[] {
+  if (Array.isArray(tree)) return tree.flatMap(nodesIn);
+  return isRecord(tree) ? [...("class" in tree ? [tree] : []), ...Object.values(tree).flatMap(nodesIn)] : [];
+}
+
+const ROW_LEVEL = [
+  "BETWEEN",
+  "CASE",
+  "CAST",
+  "COLLATE",
+  "COLUMN_REF",
+  "COMPARISON",
+  "CONJUNCTION",
+  "CONSTANT",
+  "FUNCTION",
+  "LAMBDA",
+  "OPERATOR",
+];
+const CONSTRUCTS: Record<string, string> = { SUBQUERY: "a subquery", WINDOW: "a window function", STAR: "*" };
+/** Words that SQL takes for functions when no column has that name. */
+const BARE_FUNCTIONS =
+  /^(user|session_user|localtime|localtimestamp|current_(catalog|date|role|schema|time|timestamp|user))$/i;
+
+function notRowLevel(what: string): Refusal {
+  return new Refusal(`may not use ${what}; write one expression over the columns of a single row`);
+}
+
+function checkConstructs(nodes: Node[], columns: Field[] | undefined): void {
+  for (const node of nodes) {
+    const kind = String(node.class);
+    if (!ROW_LEVEL.includes(kind)) throw notRowLevel(CONSTRUCTS[kind] ?? `a ${kind.toLowerCase()}`);
+    const name = kind === "COLUMN_REF" ? String(node.column_names) : "";
+    if (columns && BARE_FUNCTIONS.test(name) && !findByName(columns, name)) throw noSuchColumn(name, columns);
+  }
+}
+
+/** DuckDB calls these consistent, but they read settings or the clock, or run SQL of their own. */
+const IMPURE = /^(current_.*|getenv|getvariable|version|json_(de)?serialize_.*|parse_duckdb_log_message|__.*)$/;
+/** A macro can hide a subquery, so only those known to be plain arithmetic, text or list work pass. */
+const PURE_MACROS =
+  /^((list|array|map_contains)_.*|nullif|split_part|date_add|days_in_month|round_even|roundbankers|fmod|fdiv|json)$/;
+
+async function checkFunctions(session: Session, nodes: Node[]): Promise<void> {
+  const calls = nodes.filter((node) => node.class === "FUNCTION");
+  const named = calls.filter((call) => /\w/.test(String(call.function_name)));
+  if (named.length === 0) return;
+  const definitions = await session.rows<{ name: string; kind: string; stability: string | null }>(`
+    SELECT DISTINCT function_name AS name, function_type AS kind, stability
+    FROM duckdb_functions()
+    WHERE function_name IN (${named.map((call) => literal(String(call.function_name).toLowerCase())).join(", ")})`);
+
+  for (const call of named) {
+    const name = String(call.function_name).toLowerCase();
+    const found = definitions.filter((definition) => definition.name === name);
+    const isPure = ({ kind, stability }: (typeof found)[number]) =>
+      kind === "macro" ? PURE_MACROS.test(name) : kind === "scalar" && stability === "CONSISTENT";
+    const readsClock = name === "age" && Array.isArray(call.children) && call.children.length === 1;
+    if (IMPURE.test(name) || readsClock || (found.length > 0 && !found.some(isPure))) {
+      throw notRowLevel(`${name}(), whose result depends on more than the row`);
+    }
+    if (found.length === 0) throw new Refusal(`there is no function ${name}(); use one of DuckDB's scalar functions`);
+  }
+}
+
+/** Evaluates the expression for a row of nulls, which also shows up a constant that is no date or number. */
+async function bind(session: Session, expression: string, columns: Field[]): Promise<void> {
+  const nulls = columns.map(({ name, type }) => `unnest([CAST(NULL AS ${sqlType(type)})]) AS ${identifier(name)}`);
+  const [row] = await session
+    .rows<{ type: string }>(
+      `SELECT typeof(verdict) AS type, verdict FROM (SELECT ${expression} FROM (SELECT ${nulls.join(", ")})) AS _(verdict)`,
+    )
+    .catch((error) => {
+      const complaint = complaintIn(error);
+      const absent = /^Referenced (?:column|table) "(.*)" not found/.exec(complaint)?.[1];
+      if (absent !== undefined) throw noSuchColumn(absent, columns);
+      throw new Refusal(`cannot be evaluated (${complaint}); correct it, or declare the types of its columns`);
+    });
+  if (row?.type !== "BOOLEAN") throw new Refusal(`yields ${row?.type}, not true or false; compare it with something`);
+}

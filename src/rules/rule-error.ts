@@ -1,0 +1,35 @@
+import { suggest } from "../config/issues.js";
+import { LandfallError, messageOf } from "../errors.js";
+
+/** A rule that cannot be applied as it is written. */
+export class InvalidRule extends LandfallError {
+  constructor(
+    readonly field: string,
+    readonly reason: string,
+  ) {
+    super("config", `${field}: ${reason}`, { context: { field } });
+  }
+}
+
+/** What is wrong with a rule, said by code that does not know which rule it is working on. */
+export class Refusal extends Error {}
+
+/** Runs `work`, and pins any refusal on `field`. */
+export async function atField<T>(field: string, work: () => T | Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    throw error instanceof Refusal ? new InvalidRule(field, error.message) : error;
+  }
+}
+
+export function noSuchColumn(name: string, columns: { name: string }[]): Refusal {
+  const names = columns.map((column) => column.name);
+  return new Refusal(`there is no column "${name}"; ${suggest(name, names)}`);
+}
+
+/** DuckDB's complaint about a piece of SQL, in one line. Any other error, such as lack of memory, is thrown on. */
+export function complaintIn(error: unknown): string {
+  if (error instanceof LandfallError) throw error;
+  return (messageOf(error).split("\n")[0] ?? "").replace(/^[\w ]+ Error: /, "").replace(/[.!]$/, "");
+}
