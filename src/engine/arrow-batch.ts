@@ -166,7 +166,7 @@ function repeated<V extends Value, Item>(
 }
 
 function map(keys: Encoder, values: Encoder): Encoder {
-  const type = new arrow.Struct([
+  const type = new arrow.Struct<{ key: arrow.DataType; value: arrow.DataType }>([
     new arrow.Field("key", keys.type, false),
     new arrow.Field("value", values.type, true),
   ]);

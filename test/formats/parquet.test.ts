@@ -63,6 +63,23 @@ describe("values", () => {
     });
   });
 
+  test("in a two-level list, the repeated field is the element", async () => {
+    const path = join(temporaryFolder(), "old.parquet");
+    const schema = new parquetjs.ParquetSchema({
+      ids: { optional: true, fields: { id: { type: "INT32", repeated: true } } },
+      parts: { optional: true, fields: { array: { repeated: true, fields: { n: { type: "INT32" } } } } },
+    });
+    schema.fields.ids.originalType = schema.fields.parts.originalType = "LIST";
+    const writer = await parquetjs.ParquetWriter.openFile(schema, path, { useDataPageV2: false });
+    await writer.appendRow({ ids: { id: [1, 2] }, parts: { array: [{ n: 3 }] } });
+    await writer.appendRow({ ids: { id: [] } });
+    await writer.close();
+    expect(byColumn(await readWith(read, "old.parquet", readFileSync(path)))).toEqual({
+      ids: ["array<integer>", "[1,2]", "[]"],
+      parts: ["array<struct<n:integer>>", '[{"n":3}]', null],
+    });
+  });
+
   test("columns keep their names, and colliding nested fields are renamed with a warning", async () => {
     const { names, records, warnings } = await readFixture("names.parquet");
     expect(names).toEqual(["a", "A", "", "file_row_number"]);

@@ -67,8 +67,8 @@ export class Columns {
     entries.parts = [...(isDelta ? entries.parts : []), { length, values: entries.column.bind(batch) }];
   }
 
-  private dictionary(type: Dictionary<Arrow>, { name, metadata }: Field, depth: number): Column {
-    const column = this.of(new Field(name, type.dictionary, true, metadata), depth);
+  private dictionary(type: Dictionary, { name, metadata }: Field, depth: number): Column {
+    const column = this.of(new Field(name, type.dictionary as Arrow, true, metadata), depth);
     const entries = this.dictionaries.get(type.id) ?? { column, parts: [] };
     this.dictionaries.set(type.id, entries);
     const integer = integerReader(type.indices);

@@ -19,7 +19,7 @@ export class MetadataBounds {
     const kind = message(1);
     const header = this.table(message(2));
     this.list(message(4), 4);
-    switch (kind && this.bytes[kind]) {
+    switch (kind ? this.bytes.readUInt8(kind) : 0) {
       case HEADER.schema:
         return this.schema(header);
       case HEADER.dictionary:

@@ -1,3 +1,4 @@
+import type { DataType, Field } from "apache-arrow";
 import type { Layout, Piece, Reader, ReadRequest } from "../reader.js";
 import { ByteStream } from "../typed/byte-stream.js";
 import { withRanges } from "../typed/ranges.js";
@@ -12,7 +13,10 @@ export const read: Reader = refusing(async function* (request) {
   const stream = new ByteStream(request.file.read());
   try {
     const isFile = (await stream.peek(FILE_MAGIC.length)).toString("latin1") === FILE_MAGIC;
-    if (!isFile) return yield* readPieces(request, await openStream(stream, limits));
+    if (!isFile) {
+      yield* readPieces(request, await openStream(stream, limits));
+      return;
+    }
   } finally {
     await stream.close();
   }
@@ -24,7 +28,7 @@ export const read: Reader = refusing(async function* (request) {
 function readPieces(request: ReadRequest, { schema, frames }: Contents): AsyncIterable<Piece> {
   const { limits } = request.session;
   const compiler = new Columns(request);
-  const columns = schema.fields.map((field) => ({
+  const columns = schema.fields.map((field: Field<DataType>) => ({
     name: field.name ?? "",
     ...decoding(`column "${field.name}"`, () => compiler.of(field)),
   }));

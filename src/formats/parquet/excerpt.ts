@@ -89,7 +89,7 @@ function elementsOf(field: ShownField, name: string): Thrift[] {
 
 function rowGroupOf({ chunks, rows, textBytes }: RowGroup, types: ShownField["type"][], shift: number): Thrift {
   const columns = chunks.map((chunk, index) => {
-    if (!chunk.codec || chunk.codec === "LZO") {
+    if (!chunk.codec || chunk.codec === "LZO" || chunk.codec === "LZ4") {
       throw new Refusal(
         `${chunk.codec ?? "its"} compression cannot be read; have it written with snappy, gzip or zstd`,
       );

@@ -14,7 +14,10 @@ export async function* withRanges<T>(
   { file, session }: ReadRequest,
   work: (file: RangedFile) => AsyncIterable<T>,
 ): AsyncIterable<T> {
-  if (file.size !== undefined) return yield* work({ size: file.size, read: (range) => file.read(range) });
+  if (file.size !== undefined) {
+    yield* work({ size: file.size, read: (range) => file.read(range) });
+    return;
+  }
   const path = session.scratchPath();
   try {
     await writeFile(path, file.read());
