@@ -151,7 +151,7 @@ export class LocalStorage implements Storage {
 
 function describe(path: string, stats: BigIntStats): FileInfo {
   const modifiedAt = Number(stats.mtimeNs / 1000n) / 1000;
-  return { path, size: Number(stats.size), modifiedAt, version: versionOf(stats) };
+  return { path, size: Number(stats.size), modifiedAt, changedAt: Number(stats.ctimeMs), version: versionOf(stats) };
 }
 
 /** Holds no inode, so that it survives copying a project and remounting a share. */

@@ -6,6 +6,8 @@ export interface FileInfo {
   size: number;
   /** Epoch milliseconds. */
   modifiedAt: number;
+  /** When it last changed in any way, arrival included. Only where `modifiedAt` can be set by whoever wrote the file. */
+  changedAt?: number;
   /** Opaque. Differs whenever the content may differ. */
   version: string;
 }

@@ -1,0 +1,24 @@
+import type { Place, Resource } from "../config/resource.js";
+import { joinPath } from "../storage/storage.js";
+import { readFilename } from "./filename-fields.js";
+
+const NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__";
+
+/** The parts of the arrival time (UTC) that can partition raw and staging. */
+export function arrivalPartitions(at: number): Record<string, string> {
+  const [ds = "", time = ""] = new Date(at).toISOString().split("T");
+  const [year = "", month = "", day = ""] = ds.split("-");
+  return { ds, year, month, day, hour: time.slice(0, 2) };
+}
+
+/** Where a batch's files are kept: below the raw partition and the batch's id, so nothing is ever overwritten. */
+export function batchFolders(resource: Resource, batchId: string, firstFile: string, at: number) {
+  const { raw, error, rawPartitionColumns } = resource.extraction;
+  const values = { ...arrivalPartitions(at), ...readFilename(resource, firstFile).values };
+  const partition = Object.fromEntries(rawPartitionColumns.map((name) => [name, values[name] ?? null]));
+  const folders = Object.entries(partition).map(
+    ([name, value]) => `${encodeURIComponent(name)}=${value === null ? NULL_PARTITION : encodeURIComponent(value)}`,
+  );
+  const below = (place: Place): Place => ({ ...place, path: joinPath(place.path, ...folders, batchId) });
+  return { partition, raw: below(raw), error: below(error) };
+}

@@ -1,0 +1,41 @@
+import type { Extraction } from "../config/resource.js";
+import type { FileInfo } from "../storage/storage.js";
+import type { Delivery } from "./batching.js";
+
+export interface Patience {
+  now: number;
+  /** How long a file that no event has announced must lie unchanged to count as complete. */
+  settleSeconds: number;
+  isAnnounced: (file: FileInfo) => boolean;
+}
+
+/**
+ * What a run that nobody asked for may take: the deliveries up to the first that could still be arriving, so that
+ * none is half loaded or overtaken. `readyAt` is when to look again.
+ */
+export function readyDeliveries(
+  extraction: Extraction,
+  deliveries: Delivery[],
+  everything: FileInfo[],
+  { now, settleSeconds, isAnnounced }: Patience,
+): { ready: Delivery[]; readyAt?: number } {
+  if (deliveries.length === 0 || extraction.controlFilePattern !== undefined) return { ready: deliveries };
+  const quietAt = (files: FileInfo[], seconds: number) =>
+    files.reduce((latest, file) => Math.max(latest, lastChange(file, now) + seconds * 1000), 0);
+
+  const comesInParts = extraction.batchBy !== "file" || extraction.sortBy.length > 0;
+  const folderQuietAt = comesInParts ? quietAt(everything, extraction.quietSeconds) : 0;
+  const readyTimes = deliveries.map(({ files }) => {
+    const unannounced = files.filter((file) => !isAnnounced(file));
+    return Math.max(folderQuietAt, quietAt(unannounced, settleSeconds));
+  });
+  const firstUnready = readyTimes.findIndex((time) => time > now);
+  return firstUnready < 0
+    ? { ready: deliveries }
+    : { ready: deliveries.slice(0, firstUnready), readyAt: readyTimes[firstUnready] };
+}
+
+/** A copy can keep its old modification time, and a sender's clock can be far ahead; neither tells when it came. */
+function lastChange({ modifiedAt, changedAt }: FileInfo, now: number): number {
+  return changedAt ?? (modifiedAt > now + 60_000 ? 0 : modifiedAt);
+}

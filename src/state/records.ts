@@ -1,0 +1,249 @@
+import type { Place, ResourceId } from "../config/resource.js";
+import type { Problem } from "../errors.js";
+
+// What the state store holds. Times are epoch milliseconds. A change that an older record cannot satisfy needs a new
+// FORMAT_VERSION (catalog.ts) and a migration.
+
+export type BatchState =
+  /** Recorded, while its files move to raw. */
+  | "extracting"
+  /** Every file had been delivered before, so nothing loads. */
+  | "duplicate"
+  | "pending"
+  | "processing"
+  | "completed"
+  | "rejected"
+  | "failed"
+  | "dismissed";
+
+export interface BatchFile {
+  /** Below the inbound folder, and likewise below the batch's raw and error folders. */
+  path: string;
+  role: "data" | "control" | "duplicate";
+  size: number;
+  modifiedAt: number;
+  /** In landing. */
+  version: string;
+  sha256?: string;
+  /** `YYYY-MM-DD`, when the resource selects files by date. */
+  date?: string;
+}
+
+export interface Batch {
+  id: string;
+  state: BatchState;
+  /** The execution that extracted it. */
+  executionId: string;
+  createdAt: number;
+  updatedAt: number;
+  inbound: Place;
+  /** This batch's own folders. */
+  raw: Place;
+  error: Place;
+  partition: Record<string, string | null>;
+  /** Its place in the resource's queue. */
+  order: string;
+  /** The first files; `Ledger.filesOf` gives them all. */
+  files: BatchFile[];
+  fileCount: number;
+  bytes: number;
+  /** Set from a rejection until the files are back in raw. */
+  inErrorPath?: boolean;
+  /** Rejected batches whose files this one delivers again. */
+  corrects?: string[];
+  correctedBy?: string;
+  /** Set on a batch that has no files of its own, and loads the quarantined rows of this other one. */
+  replayOf?: string;
+  /** When it was first claimed. Rows that were written later are newer than its own, however late it lands. */
+  turn?: number;
+  /** Whether later batches may have landed since its turn. */
+  late?: boolean;
+  /** The `txn` version of its commit to the target, kept for as long as that commit might exist. */
+  txnVersion?: number;
+  /** Claims since it was last queued, crashes included. */
+  tries: number;
+  firstTryAt?: number;
+  /** Why it was rejected, or why its last try failed. */
+  problem?: Problem;
+  /** Oldest first. */
+  attempts: Attempt[];
+}
+
+/** One validation of a batch under one config. A try that follows a failure or a crash continues it. */
+export interface Attempt {
+  loadId: string;
+  /** The execution that last worked on it. */
+  executionId: string;
+  status: "pending" | "processing" | "completed" | "rejected" | "failed";
+  /** The time in the lineage columns, and the clock of rules. */
+  startedAt: number;
+  endedAt?: number;
+  /** The `txn` version of its commits to staging and quarantine. */
+  txnVersion: number;
+  /** Of the config it ran under. Absent once it may no longer be continued. */
+  fingerprint?: string;
+  /** Stored before the commit or the move that makes it true. */
+  outcome?: Outcome;
+  problem?: Problem;
+}
+
+export interface Outcome {
+  kind: "completed" | "rejected";
+  /** Set when rejected. */
+  problem?: Problem;
+  warnings: Problem[];
+  counts: RowCounts;
+  /** Quarantined rows by reason. */
+  reasons: Record<string, number>;
+  /** The first few bad rows. */
+  samples: BadRow[];
+  rowsBefore?: number;
+  rowsAfter?: number;
+  durations: { stage?: number; validate?: number; write?: number };
+  /** Date and number spellings to remember, by column. */
+  readings?: Record<string, unknown>;
+  /** The quarantined rows that a replay could load, and the file that lists those it must not. */
+  replay?: { remaining: number; settled?: string };
+}
+
+/** Of a completed batch: `read` is the sum of the next six. */
+export interface RowCounts {
+  read: number;
+  inserted: number;
+  updated: number;
+  deleted: number;
+  /** Lost to a newer change of the same key in the batch. */
+  superseded: number;
+  /** Changed nothing: unchanged, older than the stored row, a delete of an absent key or an ignored operation. */
+  ignored: number;
+  quarantined: number;
+  /** Rows of the table that a snapshot marked deleted or an overwrite replaced. */
+  displaced: number;
+}
+
+export const NO_ROWS: RowCounts = {
+  read: 0,
+  inserted: 0,
+  updated: 0,
+  deleted: 0,
+  superseded: 0,
+  ignored: 0,
+  quarantined: 0,
+  displaced: 0,
+};
+
+export function addCounts(a: RowCounts, b: Partial<RowCounts>): RowCounts {
+  const sum = { ...a };
+  for (const key of Object.keys(NO_ROWS) as (keyof RowCounts)[]) sum[key] += b[key] ?? 0;
+  return sum;
+}
+
+export interface BadRow {
+  file: string;
+  row: number;
+  column: string | null;
+  reason: string;
+}
+
+/** The right to work on a resource, for as long as heartbeats come. */
+export interface Lease {
+  token: string;
+  executionId: string;
+  heartbeatAt: number;
+  /** Set when the whole execution runs in one process, whose death then ends the lease. */
+  process?: { host: string; pid: number };
+  progress?: { step: string; rows: number };
+}
+
+/** A resource's loading, in one record, so that every change to it is one compare-and-swap. */
+export interface Head {
+  /** Random, so that lost state can never make a new batch look landed. */
+  appId: string;
+  /** The last `txn` version or turn handed out. */
+  clock: number;
+  lease?: Lease;
+  /** The batch that has been started. Nothing overtakes it. */
+  current?: string;
+  /** The rejected or failed batch that stops the resource. */
+  heldBy?: string;
+  readings: Record<string, unknown>;
+  /** The latest turn of a completed batch. */
+  lastTurn?: number;
+  lastLoad?: { batchId: string; at: number; rows: number };
+}
+
+export interface Intake {
+  lease?: Lease;
+  /** The batch whose files are moving. */
+  current?: string;
+}
+
+/** A completed batch with quarantined rows that have not been replayed. */
+export interface Replayable {
+  batchId: string;
+  loadId: string;
+  turn: number;
+  remaining: number;
+  /** The file that lists the rows which a replay must not take (again). */
+  settled?: string;
+}
+
+export interface DayTotals {
+  day: string;
+  batches: number;
+  rejected: number;
+  loaded: number;
+  quarantined: number;
+}
+
+export type RunStatus = "running" | "completed" | "failed" | "no_data" | "skipped";
+
+/** One resource's part in one execution. A phase that was not asked for is absent. */
+export interface Run {
+  executionId: string;
+  startedAt: number;
+  endedAt?: number;
+  extract?: { status: RunStatus; batches: number; files: number; duplicates: number; durationMs: number };
+  load?: { status: RunStatus };
+  status: RunStatus;
+  counts: RowCounts;
+  errors: Problem[];
+  warnings: Problem[];
+}
+
+/** `arrival` covers blob events, the sweep and `watch`: whatever nobody asked for at that moment. */
+export type Trigger = "request" | "schedule" | "arrival";
+
+export interface Execution {
+  id: string;
+  trigger: Trigger;
+  status: "queued" | "running" | "completed" | "failed";
+  startedAt: number;
+  endedAt?: number;
+  process?: Lease["process"];
+  resources: (ResourceId & { group: number })[];
+  /** Why it could not run, or that it was interrupted. */
+  problem?: Problem;
+  totals?: ExecutionTotals;
+}
+
+export interface ExecutionTotals {
+  successful: number;
+  failed: number;
+  no_data: number;
+  skipped: number;
+  missing_required_files: number;
+  rejected_batches: number;
+}
+
+/** An event that waits to be posted to the webhook. */
+export interface Alert {
+  id: string;
+  event: "batch_rejected" | "batch_failed" | "missing_required_files";
+  at: number;
+  executionId: string;
+  batchId?: string;
+  message: string;
+  /** While one sender has it, others leave it alone. */
+  sendingUntil?: number;
+}
