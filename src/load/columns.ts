@@ -1,0 +1,120 @@
+import { posix } from "node:path";
+import { findByName, sameName } from "../column-names.js";
+import type { Column, MetadataColumn, Resource, Target } from "../config/resource.js";
+import type { DataType } from "../data-type.js";
+import { literal, sqlType, timestampLiteral } from "../engine/sql.js";
+import { readFilename } from "../extract/filename-fields.js";
+import { joinPath } from "../storage/storage.js";
+import type { LoadJob } from "./job.js";
+
+/** A column of the target. */
+export interface TableColumn extends Column {
+  /** Landfall fills it; files are not expected to. */
+  supplied?: boolean;
+}
+
+export interface TableShape {
+  columns: TableColumn[];
+  partitionColumns: string[];
+}
+
+/** A column whose value is the same for every row of a file. */
+export interface SuppliedColumn extends TableColumn {
+  sql: (file: string) => string;
+}
+
+/** The columns that every file must have: those declared, or else those that the first batch gave the table. */
+export function expectedColumns(resource: Resource, table: TableShape | undefined): Column[] {
+  const reserved = new Set(reservedNames(resource).map((name) => name.toLowerCase()));
+  const columns = resource.target.columns ?? table?.columns.filter((column) => !column.supplied) ?? [];
+  return columns.filter((column) => !reserved.has(column.name.toLowerCase())).map((column) => asInTable(column, table));
+}
+
+/** The names that no data column may take. */
+export function reservedNames({ target, extraction }: Resource): string[] {
+  const lineage = lineageOf(target).map((column) => target.metadataNames[column]);
+  return [
+    ...lineage,
+    target.metadataNames._raw_is_deleted,
+    target.metadataNames._rescued_data,
+    ...Object.keys(target.customMetadata),
+    ...extraction.filenameMetadata.map(({ name }) => name),
+  ];
+}
+
+/** A column as an existing table spells and limits it. A type that differs is left for the write to refuse. */
+export function asInTable<C extends Column>(column: C, table: TableShape | undefined): C {
+  const stored = findByName(table?.columns ?? [], column.name);
+  if (!stored) return column;
+  const limits = [column.maxLength, stored.maxLength].filter((limit) => limit !== undefined);
+  return {
+    ...column,
+    name: stored.name,
+    ...(stored.name !== column.name && { sourceColumn: column.sourceColumn ?? column.name }),
+    type: column.type === "timestamp" && stored.type === "timestamp_ntz" ? stored.type : column.type,
+    nullable: column.nullable && stored.nullable,
+    maxLength: limits.length > 0 ? Math.min(...limits) : undefined,
+  };
+}
+
+/** `filename_metadata` and `custom_metadata`. Rules and keys can refer to these. */
+export function constantColumns({ resource }: Pick<LoadJob, "resource">): SuppliedColumn[] {
+  const declared = (name: string) => resource.target.columns?.find((column) => sameName(column.name, name));
+  const fromName = resource.extraction.filenameMetadata.map(({ name, type }) => ({
+    ...supplied(name, type, (file) => literal(readFilename(resource, file).values[name])),
+    nullable: declared(name)?.nullable ?? true,
+  }));
+  const custom = Object.entries(resource.target.customMetadata).map(([name, value]) =>
+    supplied(name, declared(name)?.type ?? typeOf(value), () => literal(String(value))),
+  );
+  return [...fromName, ...custom];
+}
+
+export function lineageColumns({
+  resource,
+  loadId,
+  at,
+  raw,
+}: Pick<LoadJob, "resource" | "loadId" | "at" | "raw">): SuppliedColumn[] {
+  const id = ["string", () => literal(loadId)] as const;
+  const time = ["timestamp", () => timestampLiteral(at)] as const;
+  const name = ["string", (file: string) => literal(posix.basename(file))] as const;
+  const values: Record<Lineage, readonly [DataType, (file: string) => string]> = {
+    _raw_created_load_id: id,
+    _raw_updated_load_id: id,
+    _raw_file_path: ["string", (file) => literal(joinPath(raw.path, file))],
+    _raw_filename: name,
+    _raw_created_at: time,
+    _raw_updated_at: time,
+    _raw_is_deleted: ["boolean", () => "false"],
+    _ingested_at: time,
+    _source_system: ["string", () => literal(resource.source)],
+    _source_file: name,
+  };
+  const { target } = resource;
+  return lineageOf(target).map((column) => supplied(target.metadataNames[column], ...values[column]));
+}
+
+type Lineage = Exclude<MetadataColumn, "_rescued_data">;
+
+function lineageOf({ softDelete, bronze }: Target): Lineage[] {
+  return [
+    "_raw_created_load_id",
+    "_raw_updated_load_id",
+    "_raw_file_path",
+    "_raw_filename",
+    "_raw_created_at",
+    "_raw_updated_at",
+    ...(softDelete ? (["_raw_is_deleted"] as const) : []),
+    ...(bronze ? (["_ingested_at", "_source_system", "_source_file"] as const) : []),
+  ];
+}
+
+function supplied(name: string, type: DataType, value: (file: string) => string): SuppliedColumn {
+  return { name, type, nullable: true, supplied: true, sql: (file) => `CAST(${value(file)} AS ${sqlType(type)})` };
+}
+
+function typeOf(value: string | number | boolean): DataType {
+  if (typeof value === "number") return Number.isSafeInteger(value) ? "long" : "double";
+  return typeof value === "boolean" ? "boolean" : "string";
+}

@@ -1,0 +1,49 @@
+import type { Place, Resource } from "../config/resource.js";
+import type { Session } from "../engine/session.js";
+import { LandfallError } from "../errors.js";
+import type { Runtime } from "../runtime.js";
+import type { Replayable } from "../state/records.js";
+import type { Reading } from "../values/reading.js";
+
+/** One attempt at one batch. It is plain JSON, and the same for each try of the attempt. */
+export interface LoadJob {
+  resource: Resource;
+  batchId: string;
+  loadId: string;
+  /** The batch's folder in raw. */
+  raw: Place;
+  arrivedAt: number;
+  /** The time in the lineage columns, and the clock of rules. */
+  at: number;
+  /** The target takes a batch once; staging and quarantine take each attempt once. */
+  txn: { appId: string; batch: number; attempt: number };
+  /** Remembered spellings, by lower-case column name. */
+  readings: Record<string, Reading>;
+  /** Set when the batch lands after its turn. Keys that were written since then keep their rows. */
+  lateSince?: number;
+  /** Set when the rows are those that another batch quarantined. */
+  replay?: Replayable;
+}
+
+/** A job in the hands of one step. */
+export interface Load {
+  runtime: Runtime;
+  session: Session;
+  job: LoadJob;
+  /** Reports how many rows this step has dealt with. It throws when the work is to stop. */
+  progress: (rows: number) => void;
+}
+
+/** The files cannot load as they are, and trying again would not help. */
+export class Rejection extends LandfallError {
+  constructor(reason: string, context: Record<string, unknown> = {}) {
+    super("data", reason, { context });
+  }
+}
+
+/** What this attempt was built on has changed, so the batch must be validated anew. */
+export class StaleAttempt extends LandfallError {
+  constructor(reason: string) {
+    super("table", reason, { context: { restart: true, stale: true } });
+  }
+}

@@ -1,0 +1,24 @@
+import { randomUUID } from "node:crypto";
+import { literal, timestampLiteral } from "../engine/sql.js";
+import type { LoadJob } from "./job.js";
+
+// A retry or a replay lands after its turn, and must not undo what came in between. Its own rows must not look newer
+// than they are either, or they would shut out the next late batch. So its load id, a version 8 UUID, carries its turn.
+
+export function lateLoadId(turn: number): string {
+  const time = turn.toString(16).padStart(12, "0");
+  return `${time.slice(0, 8)}-${time.slice(8)}-8${randomUUID().slice(15)}`;
+}
+
+/** The condition on a stored row that a late batch must leave it alone. */
+export function newerThanTurn({ resource, lateSince, replay }: LoadJob) {
+  if (lateSince === undefined) return undefined;
+  const names = resource.target.metadataNames;
+  return (column: (name: string) => string): string => {
+    const id = column(names._raw_updated_load_id);
+    const carried = `to_timestamp(0) + to_milliseconds(TRY_CAST('0x' || ${id}[1:8] || ${id}[10:13] AS BIGINT))`;
+    const turn = `CASE WHEN ${id}[15] = '8' THEN ${carried} ELSE ${column(names._raw_updated_at)} END`;
+    const ownBatch = `${id} IS NOT DISTINCT FROM ${literal(replay?.loadId)}`;
+    return `coalesce(${turn} >= ${timestampLiteral(lateSince)} AND NOT (${ownBatch}), false)`;
+  };
+}

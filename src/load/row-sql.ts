@@ -1,0 +1,233 @@
+import { findByName } from "../column-names.js";
+import type { Cdc, Column } from "../config/resource.js";
+import { identifier, literal } from "../engine/sql.js";
+import type { Check } from "../rules/checks.js";
+import { castSql } from "../values/cast.js";
+import { PLAIN_READING, type Reading } from "../values/reading.js";
+import { orderBy } from "./changes.js";
+import type { SuppliedColumn } from "./columns.js";
+import type { RowShape } from "./destination.js";
+import type { LoadJob } from "./job.js";
+import { OPERATION, ORDINAL } from "./merge/changes.js";
+import type { PieceGroup } from "./piece-groups.js";
+import type { ColumnPlan } from "./plan.js";
+import { FILE_INDEX, POSITION, STG } from "./staged.js";
+
+/** The columns of `badRows` beside the record's fields and the merge keys. */
+export const BAD = {
+  piece: "_landfall_piece",
+  file: "_landfall_file",
+  row: "_landfall_row",
+  corruptRecord: "_landfall_corrupt_record",
+  /** The index in `RowSql.checks` of the check that gives the row its reason. */
+  check: "_landfall_check",
+  error: "_landfall_error",
+  warning: "_landfall_warning",
+  /** The planned columns that could not be cast. */
+  uncast: "_landfall_uncast",
+} as const;
+
+const CORRUPT_REASON = "_landfall_corrupt_reason";
+const BARRIER = "_landfall_barrier";
+
+export const textOf = (column: number) => `_landfall_text_${column}`;
+export const fieldOf = (source: number) => `_landfall_field_${source}`;
+
+/** Everything that decides what becomes of a row. */
+export interface RowContext {
+  job: LoadJob;
+  plan: ColumnPlan;
+  shape: RowShape;
+  readings: Reading[];
+  constants: SuppliedColumn[];
+  lineage: SuppliedColumn[];
+  rules: Check[];
+  maxBytes: (column: Column) => number | undefined;
+}
+
+/** The queries that sort one group of staged pieces into good and bad rows. */
+export class RowSql {
+  /** In the order in which they give a row its reason. */
+  readonly checks: Check[];
+  private readonly casts: (ReturnType<typeof castSql> & { column: Column; index: number; fails: string })[];
+
+  constructor(
+    private readonly context: RowContext,
+    private readonly group: PieceGroup,
+    private readonly from: string,
+  ) {
+    const { plan, readings, job } = context;
+    this.casts = plan.columns.flatMap((column, index) => {
+      if (index === plan.operation) return [];
+      const reading = readings[index] ?? PLAIN_READING;
+      const cast = castSql(textOf(index), column, group.origin(index), job.resource.values, reading);
+      const fails = this.whereNeeded(
+        column.name,
+        `${identifier(column.name)} IS NULL AND ${textOf(index)} IS NOT NULL`,
+      );
+      return [{ ...cast, column, index, fails }];
+    });
+    this.checks = [
+      error("corrupt record", `${CORRUPT_REASON} IS NOT NULL`, CORRUPT_REASON),
+      ...this.operationChecks(),
+      ...this.casts.map(({ column, fails, problem }) => about(column.name, "unreadable value", fails, problem)),
+      ...context.shape.columns.flatMap((column) => this.columnChecks(column)),
+      ...context.rules.map((rule) => ({ ...rule, fails: this.whereNeeded(undefined, rule.fails) })),
+    ];
+  }
+
+  /** The rows that pass, as the table stores them. `asChanges` adds what a merge needs. */
+  goodRows(asChanges: boolean): string {
+    const { shape, lineage } = this.context;
+    const columns = shape.columns.map(({ name }) => {
+      const added = findByName(lineage, name);
+      return added ? `${this.group.perPiece(({ file }) => added.sql(file))} AS ${identifier(name)}` : identifier(name);
+    });
+    // A filter that is pushed below the casts computes each of them twice. One on a volatile column stays above them.
+    return `
+      SELECT ${[...columns, ...(asChanges ? [OPERATION, ORDINAL] : [])].join(", ")} FROM (${this.typedRows()})
+      WHERE ${BARRIER} < 0 OR NOT coalesce(${OPERATION} = 'ignore' OR ${anyOf(this.checks)}, false)
+      ${asChanges ? "" : orderBy(shape.names.sortColumns)}`;
+  }
+
+  /** The rows that fail any of `checks`, with their reasons. */
+  badRows(checks: Check[]): string {
+    const errors = checks.filter(({ severity }) => severity === "error");
+    const warnings = checks.filter(({ severity }) => severity === "warning");
+    const casts = checks === this.checks ? this.casts : [];
+    const uncast = casts.map(({ fails, index }) => `CASE WHEN ${fails} THEN ${index} END`);
+    const problems = casts.map(
+      ({ fails, column, problem }) => `CASE WHEN ${fails} THEN ${named(column.name, problem)} END`,
+    );
+    const everyProblem = `nullif(concat_ws('; ', ${["NULL", ...problems].join(", ")}), '')`;
+    const columns = [
+      ...this.group.layout.columns.map((_, source) => fieldOf(source)),
+      ...this.context.shape.names.mergeKeys.map(identifier),
+      ORDINAL,
+      `${this.group.perPiece((_, index) => String(index))} AS ${BAD.piece}`,
+      `${this.group.perPiece(({ file }) => literal(file))} AS ${BAD.file}`,
+      `${POSITION} + 1 + ${this.group.perPiece(({ fileOffset }) => String(fileOffset))} AS ${BAD.row}`,
+      BAD.corruptRecord,
+      `${firstOf([...errors, ...warnings], (check) => String(checks.indexOf(check)))}::INTEGER AS ${BAD.check}`,
+      `coalesce(${everyProblem}, ${firstOf(errors, ({ message }) => message)}) AS ${BAD.error}`,
+      `CASE WHEN ${CORRUPT_REASON} IS NULL THEN ${firstOf(warnings, ({ message }) => message)} END AS ${BAD.warning}`,
+      `list_distinct([${uncast.join(", ")}]::INTEGER[]) AS ${BAD.uncast}`,
+    ];
+    return `
+      SELECT ${columns.join(", ")} FROM (${this.typedRows()})
+      WHERE ${BARRIER} < 0 OR (${OPERATION} IS DISTINCT FROM 'ignore' AND (${anyOf(checks)}))`;
+  }
+
+  /** Counts the ignored operations and then each `rounded` column's rounded values. Undefined if there can be none. */
+  tallies(): { select: string; rounded: Column[] } | undefined {
+    const rounding = this.casts.filter(({ rounded }) => rounded !== undefined);
+    if (rounding.length === 0 && !this.context.job.resource.target.cdc?.ignoreValues.length) return undefined;
+    const counts = [`${OPERATION} = 'ignore'`, ...rounding.map(({ rounded }) => rounded)].map(
+      (is) => `count_if(${is})`,
+    );
+    const select = `SELECT [${counts.join(", ")}] AS counts FROM (${this.textRows()})`;
+    return { select, rounded: rounding.map(({ column }) => column) };
+  }
+
+  private typedRows(): string {
+    const { constants, job } = this.context;
+    const { onNewColumns, metadataNames } = job.resource.target;
+    const columns = [
+      ...this.casts.map(({ column, value }) => `${value} AS ${identifier(column.name)}`),
+      ...constants.map(({ name, sql }) => `${this.group.perPiece(({ file }) => sql(file))} AS ${identifier(name)}`),
+      ...(onNewColumns === "rescue" ? [`${this.rescued()} AS ${identifier(metadataNames._rescued_data)}`] : []),
+    ];
+    return `SELECT ${["*", ...columns].join(", ")}, random() AS ${BARRIER} FROM (${this.textRows()})`;
+  }
+
+  private textRows(): string {
+    const { group, context } = this;
+    const { cdc } = context.job.resource.target;
+    const columns = [
+      ...context.plan.columns.map((_, index) => `${group.text(index)} AS ${textOf(index)}`),
+      ...group.layout.columns.map(({ stored }, source) => `${identifier(stored)} AS ${fieldOf(source)}`),
+      `${STG.corruptRecord} AS ${BAD.corruptRecord}`,
+      `${STG.corruptReason} AS ${CORRUPT_REASON}`,
+      `${cdc ? operationOf(group.text(context.plan.operation ?? -1), cdc) : "'upsert'"} AS ${OPERATION}`,
+      `${POSITION} + ${group.perPiece(({ batchOffset }) => String(batchOffset))} AS ${ORDINAL}`,
+      POSITION,
+      FILE_INDEX,
+    ];
+    return `SELECT ${columns.join(", ")} FROM ${this.from}`;
+  }
+
+  private rescued(): string {
+    const { layout, layoutIndex } = this.group;
+    const others = this.context.plan.bindings[layoutIndex]?.others ?? [];
+    if (others.length === 0) return "CAST(NULL AS VARCHAR)";
+    const members = others.map(({ index, name }) => {
+      const value = typeof layout.columns[index]?.type === "object" ? fieldOf(index) : `to_json(${fieldOf(index)})`;
+      return `CASE WHEN ${fieldOf(index)} IS NOT NULL THEN ${literal(`${JSON.stringify(name)}:`)} || ${value} END`;
+    });
+    return `'{' || nullif(concat_ws(',', ${members.join(", ")}), '') || '}'`;
+  }
+
+  private operationChecks(): Check[] {
+    const { operation, columns } = this.context.plan;
+    if (operation === undefined) return [];
+    const value = `coalesce('"' || left(${textOf(operation)}, 40) || '"', 'an empty value')`;
+    const message = `${value} || ' is not an operation that target_cdc_config lists'`;
+    return [about(columns[operation]?.name ?? "", "unknown operation", `${OPERATION} IS NULL`, message)];
+  }
+
+  private columnChecks(column: Column): Check[] {
+    const { name } = column;
+    if (findByName(this.context.lineage, name)) return [];
+    const isNull = this.whereNeeded(name, `${identifier(name)} IS NULL`);
+    const checks: Check[] = [];
+    if (this.context.shape.names.mergeKeys.includes(name)) {
+      checks.push(about(name, "null key", isNull, literal("is null, and is a merge key")));
+    } else if (!column.nullable) checks.push(about(name, "null", isNull, literal("is null, and is not nullable")));
+
+    const limit = this.context.maxBytes(column);
+    if (limit === undefined) return checks;
+    const bytes = `${column.type === "binary" ? "octet_length" : "strlen"}(${identifier(name)})`;
+    const message = `'is ' || ${bytes} || ' bytes long, and the warehouse column holds ${limit}'`;
+    return [...checks, about(name, "too long", `${bytes} > ${limit}`, message)];
+  }
+
+  /** A delete needs only its key and its sequence, so other checks pass it by. */
+  private whereNeeded(column: string | undefined, fails: string): string {
+    const { mergeKeys, sequenceColumns } = this.context.shape.names;
+    const always = !this.context.job.resource.target.cdc || [...mergeKeys, ...sequenceColumns].includes(column ?? "");
+    return always ? `(${fails})` : `(${OPERATION} = 'upsert' AND (${fails}))`;
+  }
+}
+
+function operationOf(text: string, cdc: Cdc): string {
+  const meanings = {
+    upsert: [...cdc.insertValues, ...cdc.updateValues],
+    delete: cdc.deleteValues,
+    ignore: cdc.ignoreValues,
+  };
+  const cases = Object.entries(meanings)
+    .filter(([, values]) => values.length > 0)
+    .map(([meaning, values]) => `WHEN ${text} IN (${values.map(literal).join(", ")}) THEN '${meaning}'`);
+  return `CASE ${cases.join(" ")} END`;
+}
+
+export function error(name: string, fails: string, message: string): Check {
+  return { name, severity: "error", fails, message };
+}
+
+function about(column: string, kind: string, fails: string, message: string): Check {
+  return { ...error(`${column}: ${kind}`, fails, named(column, message)), column };
+}
+
+function named(column: string, message: string): string {
+  return `${literal(`${column}: `)} || (${message})`;
+}
+
+function anyOf(checks: Check[]): string {
+  return checks.map(({ fails }) => `(${fails})`).join(" OR ");
+}
+
+function firstOf(checks: Check[], result: (check: Check) => string): string {
+  if (checks.length === 0) return "CAST(NULL AS VARCHAR)";
+  return `(CASE ${checks.map((check) => `WHEN ${check.fails} THEN ${result(check)}`).join(" ")} END)`;
+}

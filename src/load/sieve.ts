@@ -1,0 +1,135 @@
+import { rm } from "node:fs/promises";
+import type { AddFile } from "../delta/actions.js";
+import type { ParquetFile } from "../engine/parquet.js";
+import { identifier, literal, readParquet } from "../engine/sql.js";
+import { LandfallError } from "../errors.js";
+import type { BadRows } from "./bad-rows.js";
+import { rowsIn } from "./delta-destination.js";
+import type { FileSink } from "./destination.js";
+import type { Load } from "./job.js";
+import { ORDINAL, type WorkFile } from "./merge/changes.js";
+import type { PieceGroup } from "./piece-groups.js";
+import { resolveNames } from "./plan.js";
+import { error, RowSql, type RowContext } from "./row-sql.js";
+import { uploadWork, workStorage, writeWork } from "./work-files.js";
+
+/** One pass over a batch, in which every row ends as good, bad, ignored or superseded. */
+export class Sieve {
+  good = 0;
+  ignored = 0;
+  superseded = 0;
+  /** Rows that were quarantined for repeating a merge key. */
+  repeated = 0;
+  /** How many values were rounded, by column. */
+  readonly rounded = new Map<string, number>();
+  readonly added: AddFile[] = [];
+  readonly changes: WorkFile[] = [];
+  losers?: WorkFile;
+
+  /** With a `sink`, good rows go straight to the target's data files; without one, to work files. */
+  constructor(
+    private readonly load: Load,
+    readonly context: RowContext,
+    readonly bad: BadRows,
+    readonly sink: FileSink | undefined,
+  ) {}
+
+  /** A group without bad rows, which is the usual case, is cast once. */
+  sift(group: PieceGroup): Promise<void> {
+    return this.withSql(group, async (sql) => {
+      const good = await this.keepGood(sql);
+      const ignored = await this.tally(sql);
+      const bad = good + ignored < group.rows ? await this.bad.collect(group, sql, sql.checks) : 0;
+      if (good + ignored + bad !== group.rows) {
+        const found = `${good} good, ${bad} bad and ${ignored} ignored`;
+        throw new LandfallError("internal", `${group.rows} records were staged, but validation found ${found}`);
+      }
+      this.good += good;
+      this.ignored += ignored;
+    });
+  }
+
+  /** Of the good rows that share a key, leaves one. */
+  async settleRepeats(groups: PieceGroup[]): Promise<void> {
+    const { job, shape } = this.context;
+    const { mergeKeys, sequenceColumns } = shape.names;
+    const uniqueKeys = resolveNames("unique_keys", job.resource.rules.uniqueKeys, shape.columns);
+    const repeatsAreChanges = job.resource.target.cdc !== undefined || sequenceColumns.length > 0 || !!job.replay;
+
+    await this.dropLosers(uniqueKeys, [], (losers) => this.quarantineLosers(groups, losers, "unique key", uniqueKeys));
+    const lost = await this.dropLosers(mergeKeys, sequenceColumns, async (losers) => {
+      if (!repeatsAreChanges) await this.quarantineLosers(groups, losers, "merge key", mergeKeys);
+    });
+    this[repeatsAreChanges ? "superseded" : "repeated"] += lost;
+  }
+
+  /** Deletes the data files written for the target. */
+  async discard(): Promise<void> {
+    await this.sink?.discard(this.added);
+  }
+
+  private async keepGood(sql: RowSql): Promise<number> {
+    if (this.sink) {
+      const added = await this.sink.add(sql.goodRows(false));
+      this.added.push(...added);
+      return rowsIn(added) ?? 0;
+    }
+    const files = await writeWork(this.load, sql.goodRows(true));
+    this.changes.push(...files);
+    return files[0]?.rows ?? 0;
+  }
+
+  /** Notes the rounded values, and resolves to the number of ignored rows. */
+  private async tally(sql: RowSql): Promise<number> {
+    const tallies = sql.tallies();
+    if (!tallies) return 0;
+    const [row] = await this.load.session.rows<{ counts: (string | null)[] }>(tallies.select);
+    const [ignored = 0, ...rounded] = row?.counts.map(Number) ?? [];
+    tallies.rounded.forEach(({ name }, index) => {
+      if (rounded[index]) this.rounded.set(name, (this.rounded.get(name) ?? 0) + rounded[index]);
+    });
+    return ignored;
+  }
+
+  /** Resolves to how many rows lost. `onLosers` gets a query for their ordinals. */
+  private async dropLosers(keys: string[], sequenceColumns: string[], onLosers: (select: string) => Promise<void>) {
+    if (keys.length === 0 || this.good < 2) return 0;
+    const { findLosers } = await import("./merge/repeated-keys.js");
+    const { session } = this.load;
+    const storage = await workStorage(this.load);
+    const before = this.losers;
+    const all: ParquetFile | undefined = await findLosers(
+      session,
+      { storage, files: this.changes, losers: before },
+      { keys, sequenceColumns },
+    );
+    if (!all) return 0;
+    const earlier = before && (await session.fetch(storage, before.path));
+    const except = earlier ? `ANTI JOIN ${readParquet([earlier.path])} USING (${ORDINAL})` : "";
+    await onLosers(`SELECT ${ORDINAL} FROM ${readParquet([all.path])} ${except}`);
+    await earlier?.release();
+    this.losers = await uploadWork(this.load, all);
+    await rm(all.path, { force: true });
+    const lost = all.rows - (before?.rows ?? 0);
+    this.good -= lost;
+    return lost;
+  }
+
+  private async quarantineLosers(groups: PieceGroup[], losers: string, kind: string, keys: string[]): Promise<void> {
+    const values = keys.map((key) => `${literal(`${key} = `)} || left(CAST(${identifier(key)} AS VARCHAR), 80)`);
+    const message = `${literal(`repeated ${kind} (`)} || concat_ws(', ', ${values.join(", ")}) || '): a later row has it too'`;
+    for (const group of groups) {
+      const first = group.pieces[0]?.batchOffset ?? 0;
+      const next = groups[groups.indexOf(group) + 1]?.pieces[0]?.batchOffset ?? Number.MAX_SAFE_INTEGER;
+      const inGroup = `SELECT * FROM (${losers}) WHERE ${ORDINAL} >= ${first} AND ${ORDINAL} < ${next}`;
+      if ((await this.load.session.count(`SELECT count(*) FROM (${inGroup})`)) === 0) continue;
+      const check = { ...error(`repeated ${kind}`, `${ORDINAL} IN (${inGroup})`, message), column: keys[0] };
+      await this.withSql(group, (sql) => this.bad.collect(group, sql, [check]));
+    }
+  }
+
+  private async withSql<T>(group: PieceGroup, work: (sql: RowSql) => Promise<T>): Promise<T> {
+    const { from, release } = await group.open();
+    return work(new RowSql(this.context, group, from)).finally(release);
+  }
+}

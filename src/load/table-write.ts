@@ -1,0 +1,122 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Field } from "../data-type.js";
+import type { AddFile } from "../delta/actions.js";
+import { commit } from "../delta/commit.js";
+import { assertWritable, defineTable, type TableDefinition } from "../delta/definition.js";
+import { partitionKey } from "../delta/statistics.js";
+import type { DeltaTable, Snapshot } from "../delta/table.js";
+import type { Session } from "../engine/session.js";
+import { LandfallError, messageOf } from "../errors.js";
+import { digest } from "../state/keys.js";
+import { StaleAttempt } from "./job.js";
+
+const MAX_CONFLICTS = 25;
+
+export interface Txn {
+  appId: string;
+  version: number;
+}
+
+/** What is going to be written to a Delta table. Plain JSON. */
+export interface TableWrite {
+  wanted: { fields: Field[]; partitionColumns: string[] };
+  replaces: "nothing" | "partitions" | "table";
+  /** What the table will be, and so what the data files must look like. */
+  definition: TableDefinition;
+  /** Stands for the definition that `definition` was made from. */
+  basis: string;
+}
+
+export function planWrite(
+  snapshot: Snapshot | undefined,
+  wanted: TableWrite["wanted"],
+  replaces: TableWrite["replaces"] = "nothing",
+): TableWrite {
+  const definition = defineTable(snapshot?.definition, wanted, replaces === "table" ? "replace" : "extend");
+  assertWritable(definition, { removesRows: replaces !== "nothing" });
+  return { wanted, replaces, definition, basis: basisOf(snapshot) };
+}
+
+export function hasLanded(snapshot: Snapshot | undefined, { appId, version }: Txn): boolean {
+  return (snapshot?.transactions.get(appId) ?? -Infinity) >= version;
+}
+
+export interface FilesCommit {
+  write: TableWrite;
+  add: AddFile[];
+  txn?: Txn;
+  loadId?: string;
+  /** The table as the caller has just seen it, which saves looking again. */
+  seen?: { snapshot: Snapshot | undefined };
+  /** Called before each try. It may throw to call the commit off. */
+  beforeCommit?: (snapshot: Snapshot | undefined, remove: AddFile[]) => Promise<void>;
+}
+
+/** Commits data files, in place of whatever they replace by then. Resolves false when `txn` had already landed. */
+export function commitFiles(session: Session, table: DeltaTable, request: FilesCommit): Promise<boolean> {
+  const { write, add, txn, loadId, beforeCommit } = request;
+  const { replaces } = write;
+  return untilCommitted(table, async (tries) => {
+    const snapshot = tries === 0 && request.seen ? request.seen.snapshot : await table.snapshot(session);
+    if (txn && hasLanded(snapshot, txn)) return { kind: "landed" };
+    const definition = definitionNow(write, snapshot);
+    const partitions = new Set(replaces === "partitions" ? add.map((file) => partitionKey(definition, file)) : []);
+    const isReplaced = (file: AddFile) => replaces === "table" || partitions.has(partitionKey(definition, file));
+    const remove = replaces === "nothing" ? [] : (snapshot?.files.filter(isReplaced) ?? []);
+    await beforeCommit?.(snapshot, remove);
+    return commit(session, table, {
+      snapshot,
+      definition,
+      add,
+      remove,
+      txn,
+      operation: "WRITE",
+      parameters: { mode: replaces === "nothing" ? "Append" : "Overwrite" },
+      userMetadata: loadId,
+      reads: replaces === "nothing" ? "nothing" : "table",
+    });
+  });
+}
+
+type CommitOutcome = Awaited<ReturnType<typeof commit>>;
+
+/** Repeats `attempt`, after a short random pause, for as long as other writers get in first. */
+export async function untilCommitted(
+  table: DeltaTable,
+  attempt: (tries: number) => Promise<CommitOutcome>,
+): Promise<boolean> {
+  for (let tries = 0; ; tries++) {
+    const outcome = await attempt(tries);
+    if (outcome.kind !== "conflict") return outcome.kind === "committed";
+    if (tries === MAX_CONFLICTS) {
+      const message = `other writers keep changing ${table.storage.locate(table.path)}: ${outcome.reason}`;
+      throw new LandfallError("table", message, { retryable: true });
+    }
+    await sleep(Math.random() * 20 * (tries + 1));
+  }
+}
+
+/** The planned definition on top of what another writer has made of the table, if the data files still fit it. */
+export function definitionNow(write: TableWrite, snapshot: Snapshot | undefined): TableDefinition {
+  if (basisOf(snapshot) === write.basis) return write.definition;
+  try {
+    const { definition } = planWrite(snapshot, write.wanted, write.replaces);
+    if (![definition, write.definition].some(mapsColumns)) return definition;
+  } catch (error) {
+    throw new StaleAttempt(`another writer changed the table during the load: ${messageOf(error)}`);
+  }
+  throw new StaleAttempt("another writer changed the table's mapped columns during the load");
+}
+
+function mapsColumns({ metadata }: TableDefinition): boolean {
+  return (metadata.configuration?.["delta.columnMapping.mode"] ?? "none") !== "none";
+}
+
+function basisOf(snapshot: Snapshot | undefined): string {
+  if (!snapshot) return "";
+  const { protocol, metadata } = snapshot.definition;
+  const { minReaderVersion, minWriterVersion, writerFeatures } = protocol;
+  const properties = Object.entries(metadata.configuration ?? {}).sort();
+  const parts = [minReaderVersion, minWriterVersion, writerFeatures, metadata.partitionColumns, properties];
+  return digest(metadata.id, metadata.schemaString, JSON.stringify(parts));
+}

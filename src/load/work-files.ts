@@ -1,0 +1,91 @@
+import { randomUUID } from "node:crypto";
+import { rm } from "node:fs/promises";
+import { writeParquet, type ParquetFile } from "../engine/parquet.js";
+import { readParquet } from "../engine/sql.js";
+import type { Runtime } from "../runtime.js";
+import { joinPath, MissingFile, readBytes, type Storage } from "../storage/storage.js";
+import type { Load, LoadJob } from "./job.js";
+import type { WorkFile } from "./merge/changes.js";
+
+// Steps may run on different instances, so what one hands to the next goes through the staging table's lakehouse.
+
+/** Holds a folder per attempt, which is deleted when the attempt ends. */
+export const WORK_ROOT = "Files/_landfall/work";
+
+/** Holds a folder per attempt that quarantined rows, with what a replay needs to know about them. */
+export const REPLAY_ROOT = "Files/_landfall/replay";
+
+const MAX_INLINE_CHARACTERS = 16_000;
+
+type Jobsite = { runtime: Runtime; job: Pick<LoadJob, "resource" | "loadId"> };
+
+export function workStorage({ runtime, job }: Jobsite): Promise<Storage> {
+  return runtime.lake.open(job.resource.staging);
+}
+
+export async function uploadWork(load: Load, parquet: ParquetFile, folder = workFolder(load)): Promise<WorkFile> {
+  const path = joinPath(folder, `${randomUUID()}.parquet`);
+  await (await workStorage(load)).upload(path, parquet.path);
+  return { path, rows: parquet.rows, bytes: parquet.bytes };
+}
+
+/** Writes the rows of `select` to a work file, unless there are none. */
+export async function writeWork(load: Load, select: string, folder?: string): Promise<WorkFile[]> {
+  const parquet = await writeParquet(load.session, select);
+  if (parquet.rows > 0) return [await uploadWork(load, parquet, folder)];
+  await rm(parquet.path);
+  return [];
+}
+
+/** Makes Parquet files of the work storage readable: `from` is a `FROM` item until they are released. */
+export async function openWork(load: Load, paths: string[]): Promise<{ from: string; release: () => Promise<void> }> {
+  const storage = await workStorage(load);
+  const files: { path: string; release(): Promise<void> }[] = [];
+  for (const path of paths) files.push(await load.session.fetch(storage, path));
+  return {
+    from: readParquet(files.map((file) => file.path)),
+    release: async () => {
+      for (const file of files) await file.release();
+    },
+  };
+}
+
+export async function withWork<T>(load: Load, paths: string[], use: (from: string) => Promise<T>): Promise<T> {
+  const { from, release } = await openWork(load, paths);
+  return use(from).finally(release);
+}
+
+/** A step's result: in the message itself when it is small, or else in a work file. */
+export type Handover<T> = { value: T } | { path: string };
+
+export async function handOver<T>(site: Jobsite, value: T): Promise<Handover<T>> {
+  const json = JSON.stringify(value);
+  if (json.length <= MAX_INLINE_CHARACTERS) return { value };
+  const path = joinPath(workFolder(site), `${randomUUID()}.json`);
+  await (await workStorage(site)).write(path, Buffer.from(json));
+  return { path };
+}
+
+export async function takeOver<T>(site: Jobsite, handover: Handover<T>): Promise<T> {
+  if ("value" in handover) return handover.value;
+  const storage = await workStorage(site);
+  const bytes = await readBytes(storage, handover.path);
+  if (!bytes) throw new MissingFile(storage.locate(handover.path));
+  return JSON.parse(bytes.toString()) as T;
+}
+
+export async function clearWork(site: Jobsite): Promise<void> {
+  await clearFolder(await workStorage(site), workFolder(site));
+}
+
+/** Resolves to the number of files deleted. */
+export async function clearFolder(storage: Storage, folder: string): Promise<number> {
+  const files = await storage.list(folder, { recursive: true });
+  for (const file of files) await storage.delete(file.path);
+  if (files.length > 0) await storage.prune(folder);
+  return files.length;
+}
+
+function workFolder({ job }: Jobsite): string {
+  return joinPath(WORK_ROOT, job.loadId);
+}
