@@ -1,0 +1,80 @@
+import { LandfallError, toProblem, type Problem } from "../errors.js";
+import type { LoadJob } from "../load/job.js";
+import { describeBadRows } from "../load/verdict.js";
+import type { Written } from "../load/write.js";
+import type { Batch, Outcome, RowCounts } from "../state/records.js";
+import { formatCount, plural, shorten } from "../wording.js";
+
+const MAX_WARNINGS = 20;
+const MAX_MESSAGE_LENGTH = 2000;
+
+/** How a batch ended. */
+export interface BatchReport extends Pick<Outcome, "kind" | "problem" | "warnings" | "counts" | "reasons"> {
+  batchId: string;
+  loadId: string;
+  files: string;
+  /** Whether the resource's later batches wait for the next run. */
+  stops: boolean;
+}
+
+/** `orders.csv`, or `orders.csv and 2 more files`. */
+export function describeFiles({ files, fileCount, replayOf }: Batch): string {
+  if (replayOf !== undefined) return `the replay of batch ${replayOf}`;
+  const others = fileCount - files.filter(({ role }) => role !== "data").length - 1;
+  const first = files.find(({ role }) => role === "data")?.path ?? files[0]?.path ?? "no file";
+  return others > 0 ? `${first} and ${plural(others, "more file")}` : first;
+}
+
+/** The outcome to store. With `rejection`, the batch does not load. */
+export function outcomeOf(
+  job: LoadJob,
+  batch: Batch,
+  written: Written,
+  rejection?: LandfallError,
+  stage = "validate",
+): Outcome {
+  const { resource, loadId } = job;
+  const { counts, samples, reasons } = written;
+  const context = { extract_batch_id: batch.id, load_batch_id: loadId };
+  const problem = (message: string, more = {}, step = "validate"): Problem =>
+    toProblem(new LandfallError("data", message, { context: { ...context, ...more } }), step, resource.source);
+  const badRows = describeBadRows(resource, job.replay?.loadId ?? loadId, samples, counts.quarantined);
+  const about = counts.quarantined > 0 && {
+    count: counts.quarantined,
+    reasons,
+    quarantine_table: `quarantine.${resource.quarantine.table}`,
+  };
+  const warnings = written.warnings
+    .slice(0, MAX_WARNINGS)
+    .map((warning) => problem(shorten(warning, MAX_MESSAGE_LENGTH)));
+  const outcome = { ...written, warnings, durations: {} };
+
+  if (rejection) {
+    const reason = shorten(rejection.message, MAX_MESSAGE_LENGTH);
+    const heading = `rejected ${"file" in rejection.context ? reason : `${describeFiles(batch)}: ${reason}`}`;
+    const kept = job.replay
+      ? []
+      : [`${batch.fileCount === 1 ? "The file is" : "The files are"} in ${batch.error.path}/`];
+    const message = [heading, ...badRows, ...kept].join("\n  ");
+    const unwritten = { readings: undefined, replay: undefined };
+    return {
+      ...outcome,
+      ...unwritten,
+      kind: "rejected",
+      problem: problem(message, { ...rejection.context, ...about }, stage),
+    };
+  }
+  if (about && (resource.badRows.warn || job.replay)) {
+    const fate = job.replay ? "still bad" : "quarantined";
+    const heading = `${describeFiles(batch)}: ${formatCount(counts.quarantined)} of ${plural(counts.read, "row")} ${fate}`;
+    warnings.push(problem([heading, ...badRows].join("\n  "), about));
+  }
+  return { ...outcome, kind: "completed" };
+}
+
+/** `1,200 read: 1,190 inserted, 10 quarantined`. */
+export function describeCounts({ read, displaced, ...fates }: RowCounts): string {
+  const parts = Object.entries({ ...fates, deleted: fates.deleted + displaced }).filter(([, rows]) => rows > 0);
+  const detail = parts.map(([fate, rows]) => `${formatCount(rows)} ${fate}`).join(", ");
+  return `${plural(read, "row")} read${detail && `: ${detail}`}`;
+}

@@ -1,0 +1,28 @@
+import type { ResourceRun } from "./resource-flow.js";
+import type { StepInput, StepName, StepOutput, StepResult } from "./steps.js";
+
+// The flows are generators that only decide. They read no clock and do no I/O, so a driver may replay them.
+
+const TRIES_PER_STEP = 3;
+
+export type Effect =
+  /** Answer with `runStep`'s result. A step that dies without one is answered with a retryable problem. */
+  | { kind: "step"; name: StepName; input: unknown }
+  | { kind: "sleep"; ms: number }
+  /** Drive `resourceFlow` for each, at most `limit` at once and each until it is `done`. Answer with the runs. */
+  | { kind: "resources"; runs: ResourceRun[]; limit: number };
+
+export type Flow<T> = Generator<Effect, T, unknown>;
+
+/** Runs a step, and again after a growing pause while its failure is transient. */
+export function* step<Name extends StepName>(
+  name: Name,
+  input: StepInput<Name>,
+  backoffSeconds: number,
+): Flow<StepResult<StepOutput<Name>>> {
+  for (let tries = 1; ; tries++) {
+    const result = (yield { kind: "step", name, input }) as StepResult<StepOutput<Name>>;
+    if (!("problem" in result) || !result.problem.retryable || tries === TRIES_PER_STEP) return result;
+    yield { kind: "sleep", ms: backoffSeconds * 1000 * 2 ** (tries - 1) };
+  }
+}

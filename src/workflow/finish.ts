@@ -1,0 +1,127 @@
+import { LandfallError } from "../errors.js";
+import { relocateFiles } from "../extract/relocation.js";
+import type { LoadJob } from "../load/job.js";
+import { clearWork } from "../load/work-files.js";
+import type { Runtime } from "../runtime.js";
+import { held, LeaseLost } from "../state/lease.js";
+import { correctedBy, Ledger, saveBatch, saveReplayable } from "../state/ledger.js";
+import type { Attempt, Batch, Head, Outcome } from "../state/records.js";
+import type { Change } from "../state/store.js";
+import { alertChanges } from "./alerts.js";
+import { describeFiles, type BatchReport } from "./batch-report.js";
+import { hasLanded } from "./claim.js";
+
+type Decided = Attempt & { outcome: Outcome };
+
+export interface FinishRequest {
+  job: LoadJob;
+  token: string;
+  durations: Outcome["durations"];
+}
+
+/** Records the outcome that an earlier step stored, moves a rejected batch's files, and gives up the claim. */
+export async function finish(runtime: Runtime, { job, token, durations }: FinishRequest): Promise<BatchReport> {
+  const ledger = new Ledger(runtime.store, job.resource);
+  return ledger.updateHead(async (head) => {
+    const before = await ledger.batch(job.batchId);
+    if (!before) throw new LeaseLost();
+    const ended = before.attempts.find(({ loadId, endedAt }) => loadId === job.loadId && endedAt !== undefined);
+    if (ended?.outcome && ended.status !== "failed")
+      return { result: reportOf(job, before, { ...ended, outcome: ended.outcome }) };
+    const { executionId } = held(head, token).lease;
+
+    const decided = await decidingAttempt(runtime, job, before);
+    const attempt: Decided = {
+      ...decided,
+      executionId,
+      status: decided.outcome.kind,
+      endedAt: runtime.now(),
+      problem: undefined,
+      outcome: { ...decided.outcome, durations, readings: undefined },
+    };
+    const batch = endedBatch(before, attempt);
+    if (batch.inErrorPath) await relocateFiles(runtime, await ledger.filesOf(batch), batch.raw, batch.error);
+    await clearWork({ runtime, job });
+    return {
+      value: headAfter(head, job, batch, decided.outcome),
+      also: [...saveBatch(batch, before), ...(await consequences(runtime, ledger, job, batch, attempt))],
+      result: reportOf(job, batch, attempt),
+    };
+  });
+}
+
+/** The current attempt, unless a worker that had lost its claim has landed an earlier one after all. */
+async function decidingAttempt(runtime: Runtime, job: LoadJob, { attempts }: Batch): Promise<Decided> {
+  const decided = attempts.filter((attempt): attempt is Decided => attempt.outcome !== undefined);
+  const current = decided.find(({ loadId }) => loadId === job.loadId);
+  const earlier = decided.findLast(({ outcome }) => outcome.kind === "completed");
+  if (earlier && current?.outcome.kind !== "completed" && (await hasLanded(runtime, job))) return earlier;
+  if (current) return current;
+  throw new LandfallError("internal", `batch ${job.batchId} has landed, but its outcome was not stored; dismiss it`);
+}
+
+function endedBatch(batch: Batch, attempt: Decided): Batch {
+  const { kind, problem } = attempt.outcome;
+  const others = batch.attempts.filter(({ loadId }) => loadId !== attempt.loadId);
+  const overtaken = (other: Attempt): Attempt =>
+    other.endedAt ? other : { ...other, status: "failed", endedAt: attempt.endedAt };
+  return {
+    ...batch,
+    state: kind,
+    updatedAt: attempt.endedAt ?? batch.updatedAt,
+    problem,
+    inErrorPath: kind === "rejected" && batch.replayOf === undefined,
+    txnVersion: undefined,
+    attempts: [...others.map(overtaken), attempt],
+  };
+}
+
+function headAfter(head: Head, { resource }: LoadJob, batch: Batch, { kind, readings, counts }: Outcome): Head {
+  const free = { ...head, lease: undefined, current: undefined, heldBy: undefined };
+  if (kind === "rejected") return { ...free, heldBy: resource.badRows.holdOnRejection ? batch.id : undefined };
+  return {
+    ...free,
+    readings: { ...head.readings, ...readings },
+    lastTurn: Math.max(head.lastTurn ?? 0, batch.turn ?? 0),
+    lastLoad: { batchId: batch.id, at: batch.updatedAt, rows: counts.inserted + counts.updated + counts.deleted },
+  };
+}
+
+/** What else changes in the same commit: the day's totals, what can be replayed, corrected batches and the outbox. */
+async function consequences(
+  runtime: Runtime,
+  ledger: Ledger,
+  job: LoadJob,
+  batch: Batch,
+  attempt: Decided,
+): Promise<Change[]> {
+  const { counts, replay, problem } = attempt.outcome;
+  const changes = [
+    await ledger.countDay(batch.updatedAt, {
+      batches: 1,
+      rejected: Number(problem !== undefined),
+      loaded: counts.inserted + counts.updated + counts.deleted,
+      quarantined: job.replay ? 0 : counts.quarantined,
+    }),
+  ];
+  if (replay) {
+    const origin = job.replay ?? { batchId: batch.id, loadId: attempt.loadId, turn: batch.turn ?? attempt.startedAt };
+    changes.push(saveReplayable({ ...origin, ...replay }));
+  }
+  for (const id of correctedBy(batch)) {
+    const corrected = await ledger.batch(id);
+    if (corrected?.state === "rejected") changes.push(...saveBatch({ ...corrected, correctedBy: batch.id }, corrected));
+  }
+  if (!problem) return changes;
+  const { executionId } = attempt;
+  return [
+    ...changes,
+    ...alertChanges(runtime, { event: "batch_rejected", executionId, batchId: batch.id, message: problem.message }),
+  ];
+}
+
+function reportOf({ resource }: LoadJob, batch: Batch, { loadId, outcome }: Decided): BatchReport {
+  const { kind, problem, warnings, counts, reasons } = outcome;
+  const stops = kind === "rejected" && (resource.badRows.failOnRejection || resource.badRows.holdOnRejection);
+  return { batchId: batch.id, loadId, files: describeFiles(batch), kind, problem, warnings, counts, reasons, stops };
+}

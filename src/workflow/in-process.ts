@@ -1,0 +1,46 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import pLimit from "p-limit";
+import { v7 as uuidv7 } from "uuid";
+import type { Runtime } from "../runtime.js";
+import { asLocalExecution } from "../state/lease.js";
+import type { Effect, Flow } from "./effects.js";
+import { executionFlow, type ExecutionResult } from "./execution-flow.js";
+import type { ExecutionRequest } from "./plan.js";
+import { resourceFlow, type ResourceRun } from "./resource-flow.js";
+import { runStep } from "./steps.js";
+
+/** Runs a whole execution in this process. */
+export function execute(
+  runtime: Runtime,
+  request: Partial<Omit<ExecutionRequest, "process">> = {},
+): Promise<ExecutionResult> {
+  const { executionId = uuidv7(), trigger = "request", filter = {} } = request;
+  return asLocalExecution(executionId, (process) =>
+    drive(runtime, executionFlow({ ...request, executionId, trigger, filter, process })),
+  );
+}
+
+async function drive<T>(runtime: Runtime, flow: Flow<T>): Promise<T> {
+  let next = flow.next();
+  while (!next.done) next = flow.next(await perform(runtime, next.value));
+  return next.value;
+}
+
+function perform(runtime: Runtime, effect: Effect): Promise<unknown> {
+  switch (effect.kind) {
+    case "step":
+      return runStep(runtime, effect.name, effect.input);
+    case "sleep":
+      return sleep(effect.ms);
+    case "resources": {
+      const limit = pLimit(effect.limit);
+      return Promise.all(effect.runs.map((run) => limit(driveResource, runtime, run)));
+    }
+  }
+}
+
+async function driveResource(runtime: Runtime, start: ResourceRun): Promise<ResourceRun> {
+  let run = start;
+  while (run.next !== "done") run = await drive(runtime, resourceFlow(run));
+  return run;
+}

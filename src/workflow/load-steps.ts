@@ -1,0 +1,146 @@
+import { relocateFiles } from "../extract/relocation.js";
+import type { GoodRows } from "../load/destination.js";
+import { Rejection, type Load, type LoadJob } from "../load/job.js";
+import { stageReplay } from "../load/replay.js";
+import { stage } from "../load/stage.js";
+import type { Staged } from "../load/staged.js";
+import { validate, type Findings } from "../load/validate.js";
+import { handOver, takeOver, type Handover } from "../load/work-files.js";
+import { write, type Written } from "../load/write.js";
+import { stopIfInterrupted, type Runtime } from "../runtime.js";
+import { held, LeaseLost, withHeartbeat } from "../state/lease.js";
+import { Ledger, saveBatch } from "../state/ledger.js";
+import { NO_ROWS, type BatchFile, type Lease } from "../state/records.js";
+import { joinPath } from "../storage/storage.js";
+import { plural } from "../wording.js";
+import { outcomeOf } from "./batch-report.js";
+
+// The three steps that load a batch. Each gives the next its input, or null once it has stored the batch's outcome.
+
+export interface Claimed {
+  job: LoadJob;
+  token: string;
+  executionId: string;
+}
+
+type Accepted = { findings: Findings; good?: GoodRows };
+
+const NOTHING_FOUND: Findings = { counts: NO_ROWS, reasons: {}, samples: [], warnings: [] };
+
+export function stageStep(runtime: Runtime, claimed: Claimed): Promise<Handover<Staged> | null> {
+  return underClaim(runtime, claimed, "stage", async (load, reject) => {
+    const { replay } = load.job;
+    try {
+      return await handOver(load, replay ? await stageReplay(load, replay) : await stage(load, await filesInRaw(load)));
+    } catch (error) {
+      return reject(error, NOTHING_FOUND);
+    }
+  });
+}
+
+export function validateStep(
+  runtime: Runtime,
+  input: Claimed & { staged: Handover<Staged> },
+): Promise<Handover<Accepted> | null> {
+  return underClaim(runtime, input, "validate", async (load, reject) => {
+    const staged = await takeOver(load, input.staged);
+    const read = staged.pieces.reduce((sum, { rows }) => sum + rows, 0);
+    let findings: Findings = { ...NOTHING_FOUND, counts: { ...NO_ROWS, read }, warnings: staged.warnings };
+    try {
+      const verdict = await validate(load, staged);
+      findings = verdict.findings;
+      if (verdict.kind === "rejected") throw new Rejection(verdict.reason);
+      return await handOver<Accepted>(load, verdict);
+    } catch (error) {
+      return reject(error, findings);
+    }
+  });
+}
+
+export function writeStep(runtime: Runtime, input: Claimed & { accepted: Handover<Accepted> }): Promise<null> {
+  return underClaim(runtime, input, "write", async (load, reject) => {
+    const accepted = await takeOver(load, input.accepted);
+    try {
+      await write(load, accepted, (written) => storeOutcome(runtime, input, written));
+      return null;
+    } catch (error) {
+      return reject(error, accepted.findings);
+    }
+  });
+}
+
+/** Stores a `Rejection` as the batch's outcome. Any other error is thrown again. */
+type Reject = (error: unknown, findings: Findings) => Promise<null>;
+
+function underClaim<T>(
+  runtime: Runtime,
+  claimed: Claimed,
+  step: string,
+  work: (load: Load, reject: Reject) => Promise<T>,
+) {
+  const { job, token, executionId } = claimed;
+  let latest: Lease["progress"];
+  const progress = (rows: number) => {
+    stopIfInterrupted(runtime);
+    latest = { step, rows };
+    const message = rows > 0 ? `${step}: ${plural(rows, "row")}` : step;
+    runtime.log({ level: "progress", event: "batch_progress", message, ...idsOf(job, executionId), step, rows });
+  };
+  const reject: Reject = async (error, findings) => {
+    if (!(error instanceof Rejection)) throw error;
+    await storeOutcome(runtime, claimed, findings, error, step);
+    return null;
+  };
+  progress(0);
+  const partition = new Ledger(runtime.store, job.resource);
+  return withHeartbeat({ partition, key: "head", token, now: runtime.now, progress: () => latest }, () =>
+    runtime.engine.withSession((session) => work({ runtime, session, job, progress }, reject)),
+  );
+}
+
+export function idsOf({ resource, batchId, loadId }: LoadJob, executionId: string) {
+  return {
+    execution_id: executionId,
+    source_name: resource.source,
+    resource_name: resource.name,
+    extract_batch_id: batchId,
+    load_batch_id: loadId,
+  };
+}
+
+/** This is also the fence: a worker that has lost its claim gets no further. */
+function storeOutcome(
+  runtime: Runtime,
+  { job, token }: Claimed,
+  written: Written,
+  rejection?: Rejection,
+  step?: string,
+) {
+  const ledger = new Ledger(runtime.store, job.resource);
+  return ledger.updateHead(async (head) => {
+    const lease = { ...held(head, token).lease, heartbeatAt: runtime.now() };
+    const batch = await ledger.batch(job.batchId);
+    if (!batch) throw new LeaseLost();
+    const outcome = outcomeOf(job, batch, written, rejection, step);
+    const attempts = batch.attempts.map((attempt) =>
+      attempt.loadId === job.loadId ? { ...attempt, outcome } : attempt,
+    );
+    return { value: { ...head, lease }, also: saveBatch({ ...batch, attempts }, batch), result: undefined };
+  });
+}
+
+/** The data files to stage. Those of a batch that is being retried first come back from the error path. */
+async function filesInRaw({ runtime, job }: Load): Promise<BatchFile[]> {
+  const ledger = new Ledger(runtime.store, job.resource);
+  const batch = await ledger.batch(job.batchId);
+  if (batch?.state !== "processing") throw new LeaseLost();
+  const files = await ledger.filesOf(batch);
+  const data = files.filter(({ role }) => role === "data");
+  if (!batch.inErrorPath) return data;
+
+  await relocateFiles(runtime, files, batch.error, batch.raw);
+  const storage = await runtime.lake.open(batch.raw);
+  // Someone may have mended a file where it lay.
+  for (const file of data) file.size = (await storage.stat(joinPath(batch.raw.path, file.path)))?.size ?? file.size;
+  return data;
+}

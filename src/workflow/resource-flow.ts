@@ -1,0 +1,221 @@
+import type { Problem } from "../errors.js";
+import { addCounts, NO_ROWS, type Outcome, type Run, type RunStatus } from "../state/records.js";
+import type { BatchReport } from "./batch-report.js";
+import { step, type Flow } from "./effects.js";
+import type { Claimed } from "./load-steps.js";
+import type { ExecutionRequest, PlannedResource } from "./plan.js";
+
+/** A flow returns after this many batches or waits, so that a driver's history of it stays short. */
+const ROUNDS_PER_SLICE = 20;
+const MAX_RESTARTS = 5;
+const MAX_PROBLEMS = 25;
+const MAX_BATCHES_LISTED = 100;
+
+/** One resource's part in an execution, as far as it has got. Plain JSON. */
+export interface ResourceRun extends Pick<Run, "extract" | "counts" | "errors" | "warnings"> {
+  resource: PlannedResource;
+  request: ExecutionRequest;
+  backoffSeconds: number;
+  /** Why it may extract but not load. */
+  skipped?: string;
+  next: "extract" | "load" | "report" | "done";
+  startedAt?: number;
+  rounds: number;
+  waits: number;
+  restarts: number;
+  failed: boolean;
+  completedBatches: number;
+  rejectedBatches: number;
+  batches: Omit<BatchReport, "problem" | "warnings" | "stops">[];
+  missing?: string;
+  /** When files that are still arriving can be taken. */
+  readyAt?: number;
+}
+
+export function newRun(
+  resource: PlannedResource,
+  request: ExecutionRequest,
+  backoffSeconds: number,
+  skipped?: string,
+): ResourceRun {
+  const afterExtract = skipped === undefined ? "load" : "report";
+  const next = request.phase === "load" ? afterExtract : "extract";
+  const tallies = { rounds: 0, waits: 0, restarts: 0, completedBatches: 0, rejectedBatches: 0, counts: NO_ROWS };
+  return {
+    resource,
+    request,
+    backoffSeconds,
+    skipped,
+    next,
+    failed: false,
+    ...tallies,
+    errors: [],
+    warnings: [],
+    batches: [],
+  };
+}
+
+/** Extracts, then loads batch by batch. Run it again on what it returns until `next` is `done`. */
+export function* resourceFlow(start: ResourceRun): Flow<ResourceRun> {
+  const run = structuredClone(start);
+  for (let round = 0; round < ROUNDS_PER_SLICE && run.next !== "done"; round++) {
+    run.rounds++;
+    if (run.next === "extract") yield* extractFiles(run);
+    else if (run.next === "load") yield* loadNextBatch(run);
+    else yield* report(run);
+  }
+  return run;
+}
+
+export function statusOf(run: ResourceRun): RunStatus {
+  if (run.failed) return "failed";
+  if (run.skipped !== undefined) return "skipped";
+  const done = run.request.phase === "extract" ? run.extract?.batches : run.completedBatches + run.rejectedBatches;
+  return done ? "completed" : "no_data";
+}
+
+function* extractFiles(run: ResourceRun): Flow<void> {
+  const { trigger, settleSeconds, phase } = run.request;
+  const arrival = trigger === "arrival" ? { settleSeconds } : undefined;
+  const result = yield* step("extract", { id: run.resource, holder: holderOf(run), arrival }, run.backoffSeconds);
+  run.startedAt ??= result.startedAt;
+  const extract = (run.extract ??= { status: "no_data", batches: 0, files: 0, duplicates: 0, durationMs: 0 });
+  extract.durationMs += result.ms;
+  if ("problem" in result) {
+    if (!restartOrFail(run, result.problem)) extract.status = "failed";
+    return;
+  }
+  const { value } = result;
+  if (value.kind === "busy") return yield* wait(run);
+
+  for (const tally of ["batches", "files", "duplicates"] as const) extract[tally] += value[tally];
+  if (extract.batches > 0) extract.status = "completed";
+  run.readyAt = value.readyAt;
+  note(run, "warnings", value.warnings);
+  if (value.errors.length > 0) extract.status = "failed";
+  for (const problem of value.errors) fail(run, problem);
+  if (run.failed || value.more) return;
+  if (value.required !== undefined && extract.files + extract.duplicates === 0) {
+    run.missing = value.required;
+    warn(run, value.required, "extract");
+  }
+  run.next = phase === "extract" || run.skipped !== undefined ? "report" : "load";
+}
+
+function* loadNextBatch(run: ResourceRun): Flow<void> {
+  const holder = holderOf(run);
+  const claim = yield* step("claim", { id: run.resource, holder }, run.backoffSeconds);
+  run.startedAt ??= claim.startedAt;
+  if ("problem" in claim) return fail(run, claim.problem);
+  if (claim.value.kind === "busy") return yield* wait(run);
+  if (claim.value.kind === "held") return fail(run, claim.value.problem);
+  if (claim.value.kind === "idle") return void (run.next = "report");
+
+  const { job, settled } = claim.value;
+  const claimed: Claimed = { job, token: holder.token, executionId: holder.executionId };
+  const result = yield* loadBatch(claimed, settled, run.backoffSeconds);
+  if ("report" in result) return account(run, result.report);
+
+  const context = { ...result.problem.context, extract_batch_id: job.batchId };
+  const problem = { ...result.problem, context };
+  yield* step("release", { ...claimed, problem }, run.backoffSeconds);
+  restartOrFail(run, problem);
+}
+
+function* loadBatch(
+  claimed: Claimed,
+  settled: boolean,
+  backoff: number,
+): Flow<{ report: BatchReport } | { problem: Problem }> {
+  const durations: Outcome["durations"] = {};
+  const problem = settled ? undefined : yield* decide(claimed, durations, backoff);
+  if (problem) return { problem };
+  const finished = yield* step("finish", { ...claimed, durations }, backoff);
+  return "problem" in finished ? finished : { report: finished.value };
+}
+
+/** Goes on until a step has stored the batch's outcome, or has failed. */
+function* decide(claimed: Claimed, durations: Outcome["durations"], backoff: number): Flow<Problem | undefined> {
+  const staged = yield* step("stage", claimed, backoff);
+  durations.stage = staged.ms;
+  if ("problem" in staged) return staged.problem;
+  if (!staged.value) return undefined;
+
+  const accepted = yield* step("validate", { ...claimed, staged: staged.value }, backoff);
+  durations.validate = accepted.ms;
+  if ("problem" in accepted) return accepted.problem;
+  if (!accepted.value) return undefined;
+
+  const written = yield* step("write", { ...claimed, accepted: accepted.value }, backoff);
+  durations.write = written.ms;
+  return "problem" in written ? written.problem : undefined;
+}
+
+function account(run: ResourceRun, { problem, warnings, stops, ...batch }: BatchReport): void {
+  run.waits = run.restarts = 0;
+  run.counts = addCounts(run.counts, batch.counts);
+  run[problem ? "rejectedBatches" : "completedBatches"]++;
+  if (run.batches.length < MAX_BATCHES_LISTED) run.batches.push(batch);
+  note(run, "warnings", warnings);
+  if (problem && stops) fail(run, problem);
+  else if (problem) note(run, "errors", [problem]);
+}
+
+function* report(run: ResourceRun): Flow<void> {
+  const status = statusOf(run);
+  const { request, resource, extract, counts, errors, warnings, missing } = run;
+  if (run.skipped !== undefined) warn(run, run.skipped, "claim");
+  run.next = "done";
+  // Nobody asked, and nothing came: a record of that for every event would bury the others.
+  if (request.trigger === "arrival" && status === "no_data" && !extract?.duplicates) return;
+
+  const load = request.phase === "extract" || extract?.status === "failed" ? undefined : { status };
+  const record = {
+    executionId: request.executionId,
+    startedAt: run.startedAt,
+    status,
+    extract,
+    load,
+    counts,
+    errors,
+    warnings,
+  };
+  const result = yield* step("report", { id: resource, run: record, missing }, run.backoffSeconds);
+  if ("problem" in result) warn(run, `the run could not be logged: ${result.problem.message}`, "report");
+  else if (result.value !== null) warn(run, result.value, "report");
+}
+
+/** Polls quickly in process, and rarely where each poll is paid for. */
+function* wait(run: ResourceRun): Flow<void> {
+  const [first, longest] = run.request.process ? [25, 500] : [2000, 60_000];
+  yield { kind: "sleep", ms: Math.min(first * 2 ** Math.min(run.waits++, 10), longest) };
+}
+
+/** Whether the work starts over, as it does when it was taken over or has gone stale. */
+function restartOrFail(run: ResourceRun, problem: Problem): boolean {
+  const restarts = problem.context.restart === true && run.restarts++ < MAX_RESTARTS;
+  if (!restarts) fail(run, problem);
+  return restarts;
+}
+
+function fail(run: ResourceRun, problem: Problem): void {
+  note(run, "errors", [problem]);
+  run.failed = true;
+  run.next = "report";
+}
+
+function warn(run: ResourceRun, message: string, stage: string): void {
+  note(run, "warnings", [{ message, category: "data", retryable: false, stage, source_system: null, context: {} }]);
+}
+
+/** Past the limit, the last place goes to the latest. Each batch's own record keeps all of its problems. */
+function note(run: ResourceRun, list: "errors" | "warnings", problems: Problem[]): void {
+  for (const problem of problems) {
+    run[list].splice(MAX_PROBLEMS - 1);
+    run[list].push({ ...problem, source_system: run.resource.source });
+  }
+}
+
+function holderOf({ request, rounds }: ResourceRun) {
+  return { token: `${request.executionId}:${rounds}`, executionId: request.executionId, process: request.process };
+}
