@@ -1,0 +1,36 @@
+// Bundles the command, the library and the function app. Usage: node scripts/build.js [OUTPUT_FOLDER]
+import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { build } from "esbuild";
+
+const root = fileURLToPath(new URL("..", import.meta.url));
+const outdir = resolve(root, process.argv[2] ?? "dist");
+const { dependencies } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
+
+/** Every command loads these. As hundreds of small files they would cost more time than a small load does. */
+const BUNDLED = ["commander", "fastest-levenshtein", "lossless-json", "p-limit", "picomatch", "uuid", "yaml", "zod"];
+
+const { metafile } = await build({
+  absWorkingDir: root,
+  entryPoints: ["src/cli.ts", "src/index.ts", "src/functions.ts"].filter((entry) => existsSync(join(root, entry))),
+  outdir,
+  chunkNames: "chunks/[name]-[hash]",
+  bundle: true,
+  splitting: true,
+  format: "esm",
+  platform: "node",
+  target: "node20",
+  external: Object.keys(dependencies).filter((name) => !BUNDLED.includes(name)),
+  // Bundled CommonJS packages call `require` for Node's own modules.
+  banner: {
+    js: 'import { createRequire as __createRequire } from "node:module"; const require = __createRequire(import.meta.url);',
+  },
+  metafile: true,
+  logLevel: "warning",
+});
+
+const built = new Set(Object.keys(metafile.outputs).map((path) => resolve(root, path)));
+for (const name of readdirSync(join(outdir, "chunks"))) {
+  if (!built.has(join(outdir, "chunks", name))) rmSync(join(outdir, "chunks", name), { force: true });
+}

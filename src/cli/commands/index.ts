@@ -1,0 +1,25 @@
+import type { CommandSpec } from "../command.js";
+import { apply } from "./apply.js";
+import { dismiss } from "./dismiss.js";
+import { maintain } from "./maintain.js";
+import { query } from "./query.js";
+import { recover } from "./recover.js";
+import { replay } from "./replay.js";
+import { retry } from "./retry.js";
+import { run } from "./run.js";
+import { validate } from "./validate.js";
+import { watch } from "./watch.js";
+
+/** In the order of `--help`. Each loads its own code only when it runs, so that none slows another's start. */
+export const COMMANDS: CommandSpec<never>[] = [
+  validate,
+  run,
+  watch,
+  query,
+  retry,
+  dismiss,
+  replay,
+  recover,
+  maintain,
+  apply,
+];

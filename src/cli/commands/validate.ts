@@ -1,0 +1,34 @@
+import { readResourceFiles } from "../../config/resource-files.js";
+import { labelOf } from "../../config/resource.js";
+import { readSettings } from "../../config/settings-file.js";
+import { Engine } from "../../engine/engine.js";
+import { checkRows } from "../../operations/apply.js";
+import { plural } from "../../wording.js";
+import type { CommandSpec } from "../command.js";
+import { printable } from "../terminal.js";
+
+export const validate: CommandSpec = {
+  usage: "validate",
+  summary: "Check landfall.yaml and every resource",
+  details: "Names the file, the field and the fix for each mistake. It touches neither the lake nor the state.",
+  examples: ["landfall validate", "landfall validate --environment production"],
+  async run({ folder, environment }) {
+    const settings = await readSettings({ project: folder, environment });
+    const rows = await readResourceFiles(folder);
+    const engine = new Engine(settings);
+    const resources = await checkRows({ settings, engine }, rows).finally(() => engine.close());
+    const lines = resources.map(({ extraction, target, active, ...id }) => {
+      const state = active ? "" : ", not active";
+      return printable(
+        `  ${labelOf(id)}: ${extraction.inbound.path}/ → ${target.schema}.${target.table} (${target.writeMode}${state})`,
+      );
+    });
+    return {
+      json: {
+        valid: true,
+        resources: resources.map(({ source, name }) => ({ source_name: source, resource_name: name })),
+      },
+      text: [`The config is valid: ${plural(resources.length, "resource")}.`, ...lines],
+    };
+  },
+};

@@ -1,0 +1,69 @@
+import type { Problem } from "../errors.js";
+import type { RecordCounts } from "../state/record-counts.js";
+import { formatCount, plural } from "../wording.js";
+import type { ExecutionSummary, ResourceSummary } from "../workflow/summary.js";
+import { formatDuration, indented, printable, styled } from "./terminal.js";
+
+/** An execution for a person: a line for each resource, with its problems below it. */
+export function executionText(summary: ExecutionSummary, ms: number): string[] {
+  const { resources, errors } = summary;
+  if (resources.length === 0 && errors.length === 0)
+    return ["There is no active resource. Add one with: landfall add FILE"];
+  const labels = resources.map((resource) => printable(`${resource.source_name}/${resource.resource_name}`));
+  const width = Math.max(0, ...labels.map((label) => label.length));
+  return [
+    ...resources.flatMap((resource, index) => [
+      `${markOf(resource)} ${styled("bold", labels[index]?.padEnd(width) ?? "")}  ${resultOf(resource)}`,
+      ...problemLines(resource.errors, resource.warnings),
+    ]),
+    ...problemLines(errors, []),
+    styled("dim", `${totalsOf(summary)} in ${formatDuration(ms)}`),
+  ];
+}
+
+export function problemLines(errors: Problem[], warnings: Problem[]): string[] {
+  return [
+    ...errors.map(({ message }) => styled("red", indented(message))),
+    ...warnings.map(({ message }) => styled("yellow", indented(`warning: ${message}`))),
+  ];
+}
+
+/** `1,200 rows read: 1,190 inserted, 10 quarantined`. */
+export function countsText(counts: RecordCounts): string {
+  const fates = {
+    inserted: counts.records_inserted,
+    updated: counts.records_updated,
+    deleted: counts.records_deleted,
+    superseded: counts.records_superseded,
+    ignored: counts.records_ignored,
+    quarantined: counts.corrupt_records_count,
+  };
+  const parts = Object.entries(fates).flatMap(([fate, rows]) => (rows > 0 ? `${formatCount(rows)} ${fate}` : []));
+  return `${plural(counts.records_processed, "row")} read${parts.length > 0 ? `: ${parts.join(", ")}` : ""}`;
+}
+
+function markOf({ status, errors }: ResourceSummary): string {
+  if (errors.length > 0) return styled("red", "✗");
+  return status === "completed" ? styled("green", "✓") : styled("dim", "·");
+}
+
+function resultOf(resource: ResourceSummary): string {
+  const { status, batches_completed: completed, batches_rejected: rejected, files_extracted: files } = resource;
+  if (completed + rejected > 0) {
+    const batches = completed + rejected > 1 ? ` (${plural(completed + rejected, "batch", "batches")})` : "";
+    return `${status === "failed" ? "failed; " : ""}${countsText(resource)}${batches}`;
+  }
+  const extracted = `${plural(files, "file")} extracted`;
+  if (status === "completed") return extracted;
+  return [status === "no_data" ? "no new files" : status, ...(files > 0 ? [extracted] : [])].join("; ");
+}
+
+function totalsOf({ successful, failed, no_data, skipped, rejected_batches }: ExecutionSummary): string {
+  const resources = { completed: successful, failed, skipped, "without new files": no_data };
+  const parts = Object.entries(resources).flatMap(([status, count]) => (count > 0 ? `${count} ${status}` : []));
+  return (
+    [...parts, ...(rejected_batches > 0 ? [`${plural(rejected_batches, "batch", "batches")} rejected`] : [])].join(
+      ", ",
+    ) || "Nothing ran"
+  );
+}

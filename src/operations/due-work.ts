@@ -1,0 +1,96 @@
+import { Cron } from "croner";
+import type { Resource, ResourceId } from "../config/resource.js";
+import { toProblem } from "../errors.js";
+import { INTAKE } from "../extract/intake.js";
+import { surveyLanding } from "../extract/survey.js";
+import type { Runtime } from "../runtime.js";
+import { isAbandoned } from "../state/lease.js";
+import { Ledger } from "../state/ledger.js";
+import type { Batch, Intake, Lease } from "../state/records.js";
+import { correctionOf, holdOn } from "../workflow/claim.js";
+import { configuredResources } from "../workflow/resources.js";
+
+const FIRST_PAUSE_MS = 15_000;
+const LONGEST_PAUSE_MS = 30 * 60_000;
+
+/** The sources for which an execution that nobody asked for would do something. It changes nothing. */
+export async function sourcesWithWork(runtime: Runtime, settleSeconds = Infinity): Promise<string[]> {
+  const due = new Set<string>();
+  /** For each source, the earliest group that later ones wait for. */
+  const stuck = new Map<string, number>();
+  const resources = (await activeResources(runtime)).filter(({ schedule }) => schedule === undefined);
+  for (const resource of resources.sort((a, b) => a.executionGroup - b.executionGroup)) {
+    const { source, name, executionGroup } = resource;
+    if (due.has(source)) continue;
+    try {
+      const { hasFiles, load } = await outlook(runtime, resource, settleSeconds);
+      if (hasFiles || (load === "ready" && executionGroup <= (stuck.get(source) ?? Infinity))) due.add(source);
+      if (load === "stuck" && !stuck.has(source)) stuck.set(source, executionGroup);
+    } catch (error) {
+      const { message } = toProblem(error);
+      runtime.log({ level: "error", event: "landing_unreadable", message, source_name: source, resource_name: name });
+    }
+  }
+  return [...due];
+}
+
+/** Hands out each tick of a `schedule` once. Ticks that were missed while nothing ran count as one. */
+export async function takeDueSchedules(runtime: Runtime): Promise<ResourceId[]> {
+  const due: ResourceId[] = [];
+  for (const { source, name, schedule } of await activeResources(runtime)) {
+    if (schedule === undefined) continue;
+    const now = runtime.now();
+    const ledger = new Ledger(runtime.store, { source, name });
+    const ticked = await ledger.update<{ schedule: string; since: number }, boolean>("schedule", (last) => {
+      const value = { schedule, since: now };
+      if (last?.schedule !== schedule) return { value, result: false };
+      const next = new Cron(schedule, { timezone: "UTC" }).nextRun(new Date(last.since));
+      return next && next.getTime() <= now ? { value, result: true } : { result: false };
+    });
+    if (ticked || (await isRetryDue(runtime, ledger))) due.push({ source, name });
+  }
+  return due;
+}
+
+async function activeResources(runtime: Runtime): Promise<Resource[]> {
+  return (await configuredResources(runtime)).flatMap(({ resource }) => (resource?.active ? [resource] : []));
+}
+
+async function outlook(runtime: Runtime, resource: Resource, settleSeconds: number) {
+  const ledger = new Ledger(runtime.store, resource);
+  const intake = await ledger.get<Intake>(INTAKE);
+  const landing = await surveyLanding(
+    runtime,
+    ledger,
+    resource,
+    Math.min(settleSeconds, resource.extraction.quietSeconds),
+  );
+  const hasFiles = isFree(runtime, intake?.lease) && (intake?.current !== undefined || landing.ready.length > 0);
+  const load = await loadOutlook(runtime, ledger, resource);
+  return { hasFiles, load: load === "idle" && landing.readyAt !== undefined ? "stuck" : load };
+}
+
+async function loadOutlook(runtime: Runtime, ledger: Ledger, resource: Resource): Promise<"idle" | "ready" | "stuck"> {
+  const head = await ledger.head();
+  if (!isFree(runtime, head.lease)) return "stuck";
+  const started = head.current === undefined ? undefined : await ledger.batch(head.current);
+  if (started) return hasRested(runtime, started) ? "ready" : "stuck";
+  const blocker = await holdOn(ledger, resource, head);
+  if (blocker) return (await correctionOf(ledger, blocker)) === undefined ? "stuck" : "ready";
+  return (await ledger.queue(1)).length > 0 ? "ready" : "idle";
+}
+
+/** A scheduled batch that failed does not wait for the next tick, which may be a month away. */
+async function isRetryDue(runtime: Runtime, ledger: Ledger): Promise<boolean> {
+  const { current, lease } = await ledger.head();
+  const batch = current === undefined || lease ? undefined : await ledger.batch(current);
+  return batch !== undefined && hasRested(runtime, batch);
+}
+
+function hasRested({ now }: Runtime, { tries, updatedAt, problem }: Batch): boolean {
+  return !problem || now() - updatedAt >= Math.min(FIRST_PAUSE_MS * 2 ** (tries - 1), LONGEST_PAUSE_MS);
+}
+
+function isFree({ now, settings }: Runtime, lease: Lease | undefined): boolean {
+  return !lease || isAbandoned(lease, now(), settings.retries.staleAfterSeconds);
+}

@@ -1,0 +1,139 @@
+import { isSnapshot, labelOf, type Resource, type ResourceId } from "../config/resource.js";
+import { LandfallError } from "../errors.js";
+import type { Runtime } from "../runtime.js";
+import { Catalog } from "../state/catalog.js";
+import { latestDelivery } from "../state/deliveries.js";
+import { Ledger, saveBatch } from "../state/ledger.js";
+import type { Batch, Head } from "../state/records.js";
+import { describeFiles } from "../workflow/batch-report.js";
+import { hasLanded, jobOf } from "../workflow/claim.js";
+import { readResource } from "../workflow/resources.js";
+
+const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
+
+/** A batch after `retry` or `dismiss`. */
+export interface Repaired {
+  source_name: string;
+  resource_name: string;
+  extract_batch_id: string;
+  files: string;
+  load_state: Batch["state"];
+}
+
+/** The request is understood, but would be wrong as things stand. Nothing has changed. */
+export class Refusal extends LandfallError {
+  /** `forceable` says that `force` would override it. */
+  constructor(message: string, forceable = false) {
+    super("config", message, { context: { refused: true, forceable } });
+  }
+}
+
+export async function findBatch(
+  runtime: Runtime,
+  batchId: string,
+): Promise<{ id: ResourceId; ledger: Ledger; batch: Batch }> {
+  const wanted = batchId.trim().toLowerCase();
+  for (const { id } of UUID.test(wanted) ? await new Catalog(runtime.store).entries() : []) {
+    const ledger = new Ledger(runtime.store, id);
+    const batch = await ledger.batch(wanted);
+    if (batch) return { id, ledger, batch };
+  }
+  const message = `there is no batch ${batchId}; landfall status shows the extract_batch_id of those that need attention`;
+  throw new LandfallError("config", message, { context: { missing: true } });
+}
+
+/** Queues a rejected, failed or dismissed batch again. It loads in the next run, under the config of that day. */
+export async function retryBatch(runtime: Runtime, batchId: string, { force = false } = {}): Promise<Repaired> {
+  return repair(runtime, batchId, async (ledger, head, batch) => {
+    if (!["rejected", "failed", "dismissed"].includes(batch.state)) {
+      throw new Refusal(
+        `batch ${batch.id} is ${batch.state}; only a rejected, failed or dismissed batch can be retried`,
+      );
+    }
+    const resource = await readResource(runtime, ledger.resource);
+    const wasOvertaken = batch.state !== "failed";
+    const risk = wasOvertaken
+      ? (rollbackRisk(resource, head, batch.turn) ?? (await repeatRisk(ledger, resource, batch)))
+      : undefined;
+    if (risk !== undefined && !force) throw new Refusal(`${risk}; retry it with --force if that is meant`, true);
+    const late = wasOvertaken ? !isSnapshot(resource.target) || batch.replayOf !== undefined : batch.late;
+    return {
+      ...batch,
+      state: "pending",
+      late,
+      tries: 0,
+      firstTryAt: undefined,
+      problem: undefined,
+      correctedBy: undefined,
+    };
+  });
+}
+
+/** Gives a batch up, so that it no longer holds its resource. Its files stay where they are. */
+export async function dismissBatch(runtime: Runtime, batchId: string): Promise<Repaired> {
+  return repair(runtime, batchId, async (ledger, head, batch) => {
+    if (!["rejected", "failed", "pending"].includes(batch.state)) {
+      throw new Refusal(
+        `batch ${batch.id} is ${batch.state}; only a rejected, failed or pending batch can be dismissed`,
+      );
+    }
+    const open = batch.attempts.findLast(({ outcome }) => outcome?.kind === "completed");
+    if (open && batch.txnVersion !== undefined) {
+      const job = await jobOf(ledger, await readResource(runtime, ledger.resource), head, batch, open);
+      if (await hasLanded(runtime, job))
+        throw new Refusal(`batch ${batch.id} has landed; the next run or a retry records that`);
+    }
+    const now = runtime.now();
+    const attempts = batch.attempts.map((attempt) =>
+      attempt.endedAt ? attempt : { ...attempt, status: "failed" as const, endedAt: now },
+    );
+    return { ...batch, state: "dismissed", turn: batch.turn ?? now, txnVersion: undefined, attempts };
+  });
+}
+
+async function repair(
+  runtime: Runtime,
+  batchId: string,
+  change: (ledger: Ledger, head: Head, batch: Batch) => Promise<Batch>,
+): Promise<Repaired> {
+  const { id, ledger, batch: found } = await findBatch(runtime, batchId);
+  const batch = await ledger.updateHead(async (head) => {
+    const before = (await ledger.batch(found.id)) ?? found;
+    const after = { ...(await change(ledger, head, before)), updatedAt: runtime.now() };
+    const others = (held?: string) => (held === before.id ? undefined : held);
+    // A failed batch may have a commit on its way, which a later batch's higher version would hide: it goes first.
+    const current = before.state === "failed" && after.state === "pending" ? before.id : others(head.current);
+    return { value: { ...head, heldBy: others(head.heldBy), current }, also: saveBatch(after, before), result: after };
+  });
+  const names = { source_name: id.source, resource_name: id.name, extract_batch_id: batch.id };
+  runtime.log({
+    level: "info",
+    event: `batch_${batch.state}`,
+    message: `${labelOf(id)}: ${describeFiles(batch)} is ${batch.state}`,
+    ...names,
+  });
+  return { ...names, files: describeFiles(batch), load_state: batch.state };
+}
+
+/** Why rows from `turn` cannot be kept from undoing what later batches did, if they cannot. */
+export function rollbackRisk({ target }: Resource, head: Head, turn = Infinity): string | undefined {
+  if ((head.lastTurn ?? 0) <= turn && !head.lease) return undefined;
+  if (isSnapshot(target)) return "a later snapshot has superseded this one, and loading it would roll the table back";
+  if (target.cdc && !target.softDelete)
+    return "later batches may have deleted some of these keys for good, and they would come back";
+  if (target.skipUnchanged)
+    return "later batches may have confirmed rows without rewriting them (target_skip_unchanged), and those would be rolled back";
+  return undefined;
+}
+
+async function repeatRisk(ledger: Ledger, { target }: Resource, batch: Batch): Promise<string | undefined> {
+  if (target.writeMode !== "append") return undefined;
+  for (const file of await ledger.filesOf(batch)) {
+    const latest = file.role === "data" ? await latestDelivery(ledger, file.path) : undefined;
+    const isResent = latest && latest.batchId !== batch.id && latest.sha256 === file.sha256;
+    if (isResent && !(await ledger.wasGivenUp(latest.batchId))) {
+      return `${file.path} has been delivered again since (batch ${latest.batchId}), so its rows would be appended twice`;
+    }
+  }
+  return undefined;
+}
