@@ -10,7 +10,7 @@ const INTEGER = /^-?\d+$/;
 const POINT_OR_GROUP = /^-?[1-9]\d{0,2}\.\d{3}$/;
 /** `1,5`, `1.234,50`, `1.234.567`: text that would make a column's other values be read with a decimal comma. */
 const DECIMAL_COMMA =
-  /^\P{N}{0,5}(?:\d[\d.\s']*,(?:\d{1,2}|\d{4,})|[\d.]+\.\d{3},\d+|\d{1,3}(?:\.\d{3}){2,})\P{N}{0,5}$/u;
+  /^[^\p{L}\d]{0,3}(?:[\d.\s'’]*,(?:\d\d?|\d{4,})|(?:0|\d[\d.\s'’]{3,}),\d{3}|\d{1,3}(?:\.\d{3}){2,})[^\p{L}\d]{0,3}$/u;
 
 /** What the plain values of one column or field have been so far, and the narrowest type that loses none of them. */
 export class ScalarShape {
@@ -29,7 +29,7 @@ export class ScalarShape {
     if (kind === "number") return this.observeNumber(text);
     if (kind !== "text") return void (this.kinds[kind] = true);
     this.kinds.text = true;
-    this.decimalComma ||= text.length < 40 && DECIMAL_COMMA.test(text);
+    this.decimalComma ||= text.length < DECIMAL_DIGITS && DECIMAL_COMMA.test(text);
   }
 
   absorb(other: ScalarShape): void {
@@ -75,11 +75,6 @@ export class ScalarShape {
     if (!overDouble) return "double";
     return this.wholeDigits + this.scale <= DECIMAL_DIGITS ? `decimal(${DECIMAL_DIGITS},${this.scale})` : "string";
   }
-}
-
-/** Whether a parser that holds integers in 64 bits, and other numbers in a double, gives these digits back. */
-export function fitsMachineNumber(text: string): boolean {
-  return INTEGER.test(text) ? text.length <= 18 || fitsLong(text) : fitsDouble(text);
 }
 
 function fitsLong(integer: string): boolean {

@@ -3,7 +3,7 @@ import { UnreadableFile } from "../reader.js";
 import { Fault, JsonParser, type Json } from "./parser.js";
 
 /** A token cut by the end of the window looks wrong, or whole, only this close to it. */
-const LONGEST_WORD = "-Infinity".length;
+export const LONGEST_WORD = "-Infinity".length;
 /** White space, and what concatenating files leaves between values: byte-order marks, Ctrl-Z, record separators. */
 const BLANK = new Set(" \n\r\t\ufeff\x1a\x1e");
 

@@ -1,5 +1,5 @@
 import type { Filling } from "../cut-pieces.js";
-import type { JsonInput } from "./input.js";
+import { LONGEST_WORD, type JsonInput } from "./input.js";
 import { expectation, Fault, JsonObject, tooDeep, type Json } from "./parser.js";
 import { EVERY, type Step } from "./path.js";
 
@@ -12,7 +12,10 @@ export interface RecordSink {
 
 /** How far ahead to look when deciding whether a value is one line of many. */
 const PREVIEW = 1 << 20;
+/** A file that starts with this many broken lines is something other than JSON. */
+const HOPELESS_LINES = 10_000;
 const KEYS_TO_NAME = 20;
+const LINE_ENDS = "\n\r\x1a\x1e";
 
 /** Finds the records in a sequence of JSON documents. Only records are held in memory, never what encloses them. */
 export class RecordFinder {
@@ -26,6 +29,7 @@ export class RecordFinder {
   onlyBroken?: string;
   private form?: "lines" | "indented";
   private matched = false;
+  private brokenLines = 0;
 
   constructor(
     private readonly input: JsonInput,
@@ -39,9 +43,9 @@ export class RecordFinder {
     const startsAsArray = isArrayDocument(await input.preview(PREVIEW));
     for (let next = await input.peek(); next !== ""; next = await input.peek()) {
       if (next === "[" && startsAsArray) yield* this.streamed();
-      else if (next !== "{" || this.path.length === 0) await this.whole();
-      else if (await this.isBrokenLine()) await this.whole();
-      else yield* this.streamed();
+      else if (next === "{" && this.path.length > 0 && !(await this.isBroken())) yield* this.streamed();
+      else await this.whole();
+      if (this.documents === 0 && this.brokenLines > HOPELESS_LINES) return;
       if (this.sink.full) yield;
     }
   }
@@ -52,23 +56,23 @@ export class RecordFinder {
     const value = await input.value();
     if (value instanceof Fault) return this.brokenLine(value);
     const end = input.parser.at;
-    const after = /[ \t]*(?:,[ \t]*)?/y;
-    after.lastIndex = end;
-    after.test(input.text);
-    const follower = input.text.charAt(after.lastIndex);
-    // eslint-disable-next-line no-control-regex
-    if (!/^[\r\n\x1a\x1e]?$/.test(follower) && !(value instanceof JsonObject && /[{\ufeff]/.test(follower))) {
-      return this.brokenLine(new Fault(after.lastIndex, expectation("the end of the line", follower)));
+    const stop = endOfSeparator(input.text, end);
+    const follower = input.text.charAt(stop);
+    const isObject = value instanceof JsonObject;
+    if (!LINE_ENDS.includes(follower) && !(isObject && "{\ufeff".includes(follower))) {
+      return this.brokenLine(new Fault(stop, expectation("the end of the line", follower)));
     }
-    if (value instanceof JsonObject) this.sawDocument(input.text.slice(input.at, end));
+    if (isObject) {
+      this.form ??= formOf(input.text.slice(input.at, end));
+      this.countDocument();
+    }
     this.emit(value);
-    input.at = after.lastIndex;
+    input.at = stop;
   }
 
-  private sawDocument(text?: string): void {
+  private countDocument(): void {
     this.documents++;
     this.onlyBroken = undefined;
-    if (text !== undefined) this.form ??= text.includes("\n") ? "indented" : "lines";
   }
 
   /** Past a fault in a value of several lines, a nested object could pass for a record, so there is no going on. */
@@ -81,26 +85,25 @@ export class RecordFinder {
     const cause = parsed.length < line.length ? fault.reason : "it ends before its value does";
     const reason = `line ${input.lineOf(input.at)} is not valid JSON: ${cause}`;
     if (this.documents === 0) this.onlyBroken ??= reason;
+    this.brokenLines++;
     this.sink.addCorrupt(line, reason);
     input.at += line.length;
   }
 
-  /** Tries a short line before its records are streamed out of it, so that a broken one costs only itself. */
-  private async isBrokenLine(): Promise<boolean> {
+  /** Tries the start of a document before records are streamed out of it, so that a broken line costs only itself. */
+  private async isBroken(): Promise<boolean> {
+    const { parser } = this.input;
     const ahead = await this.input.preview(PREVIEW);
-    const end = ahead.indexOf("\n");
-    if (end < 0 && ahead.length === PREVIEW) return false;
-    const line = end < 0 ? ahead : ahead.slice(0, end);
-    if (this.input.parser.parse(line, 0) instanceof Fault)
-      return this.form === "lines" || (/^.*\s+\{/.test(ahead) && !/[[:,]\s*$/.test(line));
-    this.form ??= "lines";
+    const value = parser.parse(ahead, 0);
+    if (value instanceof Fault) return ahead.length < PREVIEW || value.at < PREVIEW - LONGEST_WORD;
+    this.form ??= formOf(ahead.slice(0, parser.at));
     return false;
   }
 
   private async *streamed(): Filling {
     this.matched = false;
     yield* this.descend(this.path, 1);
-    this.sawDocument();
+    this.countDocument();
     if (this.matched) this.matchingDocuments++;
   }
 
@@ -119,19 +122,16 @@ export class RecordFinder {
 
     const closer = opener === "[" ? "]" : "}";
     input.at++;
-    let more = (await input.peek()) !== closer;
-    if (!more) input.at++;
-    this.matched ||= arrived || (!more && opener === "[" && path !== undefined);
-    for (let position = 0; more; position++) {
-      if (arrived) {
-        await input.peek();
-        this.emit(await this.value());
-      } else {
-        yield* this.descend(this.below(path, opener === "[" ? position : await this.key()), depth + 1);
-      }
+    const isEmptyList = opener === "[" && (await input.peek()) === closer;
+    this.matched ||= arrived || (isEmptyList && path !== undefined);
+    // A comma after the last member is let through: scripts that write one record at a time leave it.
+    for (let position = 0; (await input.peek()) !== closer; position++) {
+      if (arrived) this.emit(await this.value());
+      else yield* this.descend(this.below(path, opener === "[" ? position : await this.key()), depth + 1);
       if (this.sink.full) yield;
-      more = this.take(await input.peek(), ",", closer) === ",";
+      if (this.take(await input.peek(), ",", closer) === closer) return;
     }
+    input.at++;
   }
 
   /** What is left of `path` inside the member with this key or position. */
@@ -181,6 +181,16 @@ export class RecordFinder {
   }
 }
 
+function formOf(document: string): "lines" | "indented" {
+  return document.includes("\n") ? "indented" : "lines";
+}
+
+/** Some writers end each line with a comma, as if it were in an array. */
+function endOfSeparator(text: string, at: number): number {
+  while (at < text.length && " \t,".includes(text.charAt(at))) at++;
+  return at;
+}
+
 /** A first line such as `[1,2]` or `[INFO] started`, with an object on the next, is only a bad line. */
 function isArrayDocument(start: string): boolean {
   return start.startsWith("[") && !/^\[[^{\]\n]+\][^{\n]*\n\s*\{/.test(start);
@@ -188,5 +198,5 @@ function isArrayDocument(start: string): boolean {
 
 /** Whether the object that `ahead` starts with, of which `parsed` was sound, goes on past its first line. */
 function spansLines(ahead: string, parsed: string): boolean {
-  return /^\{.*[\r\n]+(?:[ \t]*"|[ \t]+[^\s{])/.test(ahead) || /^\{.*\[\s*\n(?:[ \t]+\{|\{.*\},\s*\n)/.test(parsed);
+  return /^\{.*[\r\n]+(?:[ \t]*"|[ \t]+[^\s{])/.test(ahead) || /^\{.*\s*\n(?:[ \t]+\{|\{.*\},\s*\n)/.test(parsed);
 }

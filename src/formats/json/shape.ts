@@ -1,5 +1,5 @@
 import { field, type DataType } from "../../data-type.js";
-import { fitsMachineNumber, ScalarShape } from "../scalar-shape.js";
+import { ScalarShape } from "../scalar-shape.js";
 import { JsonNumber, JsonObject, type Json } from "./parser.js";
 
 /** Past this many keys, objects are a map whatever they look like. */
@@ -49,7 +49,7 @@ export class Shape {
     return { type: "map", keyType: "string", valueType: values.type() ?? "string", valueContainsNull: true };
   }
 
-  /** A number that the engine's JSON parser would round is put in quotes. */
+  /** Numbers keep their digits. `NaN` and `Infinity`, which are not JSON, are put in quotes. */
   private toJson(value: Json): string {
     if (value === null) return "null";
     if (typeof value === "string") return JSON.stringify(this.toField(value));
@@ -59,7 +59,7 @@ export class Shape {
     }
     if (value instanceof JsonNumber) {
       this.scalars.observe("number", value.text);
-      return fitsMachineNumber(value.text) ? value.text : `"${value.text}"`;
+      return /\d/.test(value.text) ? value.text : `"${value.text}"`;
     }
     if (value instanceof JsonObject) return this.objectToJson(value);
     const elements = (this.elements ??= new Shape(this.budget));

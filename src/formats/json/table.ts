@@ -1,4 +1,5 @@
 import { sameName } from "../../column-names.js";
+import { DEFAULT_MAX_COLUMNS } from "../csv/dialect.js";
 import type { PieceSource } from "../cut-pieces.js";
 import { PieceWriter } from "../piece-writer.js";
 import { UnreadableFile, type Piece, type ReadRequest } from "../reader.js";
@@ -6,7 +7,6 @@ import { JsonObject, type Json } from "./parser.js";
 import type { RecordSink } from "./record-finder.js";
 import { detached, Shape, type FieldBudget } from "./shape.js";
 
-const DEFAULT_MAX_COLUMNS = 20480;
 /** Past this many columns, records that fill under a hundredth of them are keyed by data rather than by names. */
 const MANY_COLUMNS = 2000;
 

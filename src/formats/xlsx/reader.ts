@@ -1,8 +1,8 @@
-import { sameName } from "../../column-names.js";
 import { openZip } from "../archive/zip.js";
 import { cutPieces, type Filling } from "../cut-pieces.js";
 import { UnreadableFile, type InputFile, type Reader, type ReadRequest } from "../reader.js";
 import { Parts } from "./parts.js";
+import { chooseSheet } from "./sheet-choice.js";
 import { readRows, type Remarks, type Row } from "./sheet-rows.js";
 import { SheetTable } from "./table.js";
 import { openWorkbook, type Sheet, type Workbook } from "./workbook.js";
@@ -17,8 +17,7 @@ export const read: Reader = async function* (request) {
   const zip = await openZip(session, file);
   try {
     const workbook = await openWorkbook(file, new Parts(request, zip.entries));
-    const wanted = request.options.sheet;
-    const sheet = wanted === undefined ? await firstWithData(request, workbook) : namedSheet(file, workbook, wanted);
+    const sheet = await chooseSheet(request, workbook);
     const table = new SheetTable(request);
     yield* cutPieces(fill(table, request, workbook, sheet), table);
   } finally {
@@ -29,19 +28,22 @@ export const read: Reader = async function* (request) {
 async function* fill(table: SheetTable, request: ReadRequest, workbook: Workbook, sheet: Sheet): Filling {
   const { skip_rows: skipped = 0 } = request.options;
   const remarks: Remarks = {};
-  let isEmpty = true;
+  let last: Row | undefined;
   const onRow = (row: Row) => {
     if (row.number <= skipped) return;
-    isEmpty = false;
+    last = row;
     table.add(row);
   };
   yield* readRows(workbook, sheet, onRow, remarks);
-  if (isEmpty) {
+  if (!last) {
     const where = skipped > 0 ? ` below row ${skipped}; check skip_rows` : "";
     throw new UnreadableFile(request.file, `sheet "${sheet.name}" is empty${where}`);
   }
   table.settle();
   report(remarks, table.headerRow, request.warn);
+  if (request.options.skip_footer_rows === undefined && last.number > table.headerRow && isTotal(last)) {
+    request.warn(`row ${last.number} looks like a total, and was read as a record; set skip_footer_rows to drop it`);
+  }
 }
 
 async function checkIsZip(file: InputFile): Promise<void> {
@@ -58,32 +60,8 @@ async function checkIsZip(file: InputFile): Promise<void> {
     throw new UnreadableFile(file, "it is not an xlsx workbook; check extract_file_format");
 }
 
-function namedSheet(file: InputFile, { sheets }: Workbook, wanted: string): Sheet {
-  const sheet =
-    sheets.find(({ name }) => name === wanted) ??
-    sheets.find(({ name }) => sameName(name.trim(), wanted.trim())) ??
-    (/^\d+$/.test(wanted) ? sheets[Number(wanted) - 1] : undefined);
-  if (sheet) return sheet;
-  throw new UnreadableFile(file, `there is no sheet "${wanted}"; set sheet to one of ${namesOf(sheets)}`);
-}
-
-async function firstWithData({ file, warn }: ReadRequest, workbook: Workbook): Promise<Sheet> {
-  const filled: Sheet[] = [];
-  for (const sheet of workbook.sheets) if (await hasData(workbook, sheet)) filled.push(sheet);
-  const chosen = filled.find(({ visible }) => visible);
-  if (filled.length === 0) throw new UnreadableFile(file, "the workbook is empty");
-  if (!chosen) throw new UnreadableFile(file, `only hidden sheets hold data; set sheet to one of ${namesOf(filled)}`);
-  const others = filled.filter((sheet) => sheet !== chosen);
-  if (others.length > 0) warn(`read sheet "${chosen.name}" and passed over ${namesOf(others)}; set sheet to choose`);
-  return chosen;
-}
-
-async function hasData(workbook: Workbook, sheet: Sheet): Promise<boolean> {
-  let found = false;
-  const reading = readRows(workbook, sheet, () => (found = true));
-  while (!found && !(await reading.next()).done);
-  await reading.return();
-  return found;
+function isTotal({ cells }: Row): boolean {
+  return /^(?:(?:grand |sub)?totals?|sum|summe|gesamt):?$/i.test(cells.find(Boolean)?.text.trim() ?? "");
 }
 
 function report(remarks: Remarks, headerRow: number, warn: ReadRequest["warn"]): void {
@@ -94,8 +72,4 @@ function report(remarks: Remarks, headerRow: number, warn: ReadRequest["warn"]):
   if (merged && merged.lastRow > headerRow) {
     warn(`merged cells such as ${merged.range} have their value in the first cell only; the others are null`);
   }
-}
-
-function namesOf(sheets: Sheet[]): string {
-  return sheets.map(({ name, visible }) => `"${name}"${visible ? "" : " (hidden)"}`).join(", ");
 }

@@ -1,12 +1,10 @@
 import type { PieceSource } from "../cut-pieces.js";
-import { findHeader } from "../header.js";
 import { PieceWriter } from "../piece-writer.js";
 import { UnreadableFile, type Piece, type ReadRequest } from "../reader.js";
 import { ScalarShape } from "../scalar-shape.js";
+import { FIRST_ROWS, headerAmong, usedColumns } from "./header-row.js";
 import { columnLetters, type Row } from "./sheet-rows.js";
 
-/** How many rows are looked at to find the header. */
-const FIRST_ROWS = 100;
 const TITLES_TO_SHOW = 3;
 
 interface Column {
@@ -74,17 +72,11 @@ export class SheetTable implements PieceSource {
   }
 
   private takeHeader(rows: Row[]): Row[] {
-    const used = usedColumns(rows);
-    const lines = rows.flatMap((row, at) =>
-      at > 0 && row.number > (rows[at - 1]?.number ?? 0) + 1 ? [undefined, row] : [row],
-    );
-    const grid = lines.map((row) => used.map((column) => row?.cells[column]?.text ?? null));
-    const header = lines[findHeader(grid, this.request.expectedColumns)];
+    const { expectedColumns, warn } = this.request;
+    const at = headerAmong(rows, expectedColumns);
+    const header = rows[at];
     if (!header) return [];
-
-    const at = rows.indexOf(header);
-    if (at > 0)
-      this.request.warn(`passed over the rows above the header in row ${header.number}: ${titles(rows.slice(0, at))}`);
+    if (at > 0) warn(`passed over the rows above the header in row ${header.number}: ${titles(rows.slice(0, at))}`);
     this.headerRow = header.number;
     const records = rows.slice(at + 1);
     const surely = records.slice(0, Math.max(0, records.length - (this.request.options.skip_footer_rows ?? 0)));
@@ -126,12 +118,6 @@ export class SheetTable implements PieceSource {
     this.columns.push(column);
     return (this.placed[at] = column);
   }
-}
-
-function usedColumns(rows: Row[]): number[] {
-  const used = new Set<number>();
-  for (const { cells } of rows) cells.forEach((cell, at) => cell && used.add(at));
-  return [...used].sort((a, b) => a - b);
 }
 
 function titles(rows: Row[]): string {

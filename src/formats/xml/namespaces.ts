@@ -40,6 +40,11 @@ class Scope {
     return uris ? new Scope(uris) : this;
   }
 
+  /** An attribute without a prefix is in no namespace, whatever the default. */
+  attribute(written: string): Name {
+    return written.includes(":") ? this.resolve(written) : { key: written, local: written, prefix: "" };
+  }
+
   resolve(written: string): Name {
     let name = this.names.get(written);
     if (name) return name;
@@ -80,7 +85,7 @@ function tagOf(name: Name, attributes: Attributes, scope: Scope): Tag {
   for (const written in attributes) {
     if (isDeclaration(written) || written === "xml:space") continue;
     const value = attributes[written] ?? "";
-    const attribute = scope.resolve(written);
+    const attribute = scope.attribute(written);
     if (!attribute.key.startsWith(INSTANCE)) tag.attributes.push([attribute, value]);
     else if (attribute.local === "nil") tag.nil = /^\s*(?:true|1)\s*$/.test(value);
     // A type of the document's own tells its records apart, where one of XML Schema's only restates a value's.

@@ -1,6 +1,7 @@
+import { DEFAULT_MAX_COLUMNS } from "../csv/dialect.js";
 import { cutPieces } from "../cut-pieces.js";
 import { PieceWriter } from "../piece-writer.js";
-import type { InputFile, Layout, Reader, ReadRequest } from "../reader.js";
+import { UnreadableFile, type InputFile, type Layout, type Reader, type ReadRequest } from "../reader.js";
 import { decodeText } from "../text/decode.js";
 import { columnsOf, type Value } from "./fields.js";
 import { withNamespaces } from "./namespaces.js";
@@ -9,9 +10,6 @@ import { parseXml, scanXml, type XmlSource } from "./parse.js";
 import { RecordBuilder } from "./record-builder.js";
 import { checkNoRows, detectRows } from "./row-element.js";
 
-const DEFAULT_MAX_COLUMNS = 20480;
-/** Room for the names of the elements around the records, which are not columns. */
-const WRAPPER_NAMES = 64;
 const DECLARATION_BYTES = 256;
 
 /** Reads twice: first to learn the document's outline and find its records, then to lay each of them out. */
@@ -23,14 +21,21 @@ export const read: Reader = async function* (request) {
     return { name: file.name, chunks: decodeText(file, encoding, warn), limits, warn };
   };
 
-  const survey = new Survey(options.row_tag, (options.max_columns ?? DEFAULT_MAX_COLUMNS) + WRAPPER_NAMES);
+  const maxColumns = options.max_columns ?? DEFAULT_MAX_COLUMNS;
+  const survey = new Survey(options.row_tag, Math.max(maxColumns, DEFAULT_MAX_COLUMNS));
   await scanXml(source(warn), withNamespaces(survey));
   const rows = rowsOf(survey, request);
   const columns = rows ? columnsOf(rows) : [];
+  if (columns.length > maxColumns) {
+    throw new UnreadableFile(file, `its records have more than ${maxColumns} columns; raise max_columns`);
+  }
   const layout: Layout = { format: "xml", columns: columns.map(({ name, type }) => ({ name, type })), sparse: true };
 
   const writer = new PieceWriter(request);
-  if (!rows) return yield await writer.finish(layout);
+  if (!rows) {
+    yield await writer.finish(layout);
+    return;
+  }
   const builder = new RecordBuilder(survey.document, rows, limits.maxRecordBytes, (record) => {
     writer.add(columns.map(({ read }) => asText(read(record))));
   });

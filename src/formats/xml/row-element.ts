@@ -7,7 +7,7 @@ type Context = Pick<ReadRequest, "file" | "expectedColumns" | "warn">;
 
 const ROW_NAMES = /^(?:row|record|item|entry)$/i;
 const LIST_NAMES = /(?:[^su]s|list|data|root|set|table|body|feed|export)$|^arrayof/i;
-const HEADER_NAMES = /(?:header|footer|trailer|metadata)$|^(?:head|hdr|meta|info|summary|paging|pagination)$/i;
+const HEADER_NAMES = /(?:header|footer|trailer|metadata)$|^(?:head|hdr|meta|info|summary|totals?|paging|pagination)$/i;
 const REMARK_NAMES =
   /^(?:status|success|message|version|generated|exported|created|date|time|total|page|source)|count$/i;
 const NAMES_TO_SHOW = 10;
@@ -25,7 +25,8 @@ export function checkNoRows(root: Outline, rowTag: string, { file }: Context): v
 export function detectRows(root: Outline, context: Context): Outline | undefined {
   const candidates = candidatesIn(root);
   const expected = bestForColumns(root, candidates, context.expectedColumns);
-  const choices = expected.length > 0 ? expected : candidates;
+  const best = expected.length > 0 ? expected : candidates;
+  const choices = best.length === 1 ? best.flatMap((rows) => [rows, ...lookAlikes(root, rows)]) : best;
   if (choices.length > 1) {
     throw new UnreadableFile(context.file, `the records could be ${tags(choices)}; set row_tag to one of them`);
   }
@@ -77,6 +78,15 @@ function bestForColumns(root: Outline, candidates: Outline[], columns: string[])
   const preferred = best.filter((element) => candidates.includes(element));
   if (preferred.length > 0) return preferred;
   return best.filter((element) => !best.some((inner) => inner.isInside(element)));
+}
+
+/** Elements elsewhere that have the name of the records, or most of their fields, and so may be records too. */
+function lookAlikes(root: Outline, rows: Outline): Outline[] {
+  const fields = new Set(fieldNames(rows));
+  const shared = (element: Outline) => fieldNames(element).filter((name) => fields.has(name)).length;
+  return bodyOf(root)
+    .filter((element) => element !== rows && !element.isInside(rows) && !rows.isInside(element) && !element.isPlain)
+    .filter((element) => element.name.key === rows.name.key || shared(element) * 2 > fields.size);
 }
 
 function fieldNames(element: Outline): string[] {

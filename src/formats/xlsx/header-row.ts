@@ -1,0 +1,35 @@
+import { countNamed, findHeader } from "../header.js";
+import type { Row } from "./sheet-rows.js";
+
+/** How many rows are looked at to find the header. */
+export const FIRST_ROWS = 100;
+
+/** The position of the header among a sheet's first rows. */
+export function headerAmong(rows: Row[], expectedColumns: string[]): number {
+  const used = usedColumns(rows);
+  const texts = (row: Row | undefined) => used.map((column) => row?.cells[column]?.text ?? null);
+  const followsGap = (row: Row, at: number) => at > 0 && row.number > (rows[at - 1]?.number ?? 0) + 1;
+  const lines = rows.flatMap((row, at) => (followsGap(row, at) ? [undefined, row] : [row]));
+  const found = lines[findHeader(lines.map(texts), expectedColumns)];
+  const at = found ? rows.indexOf(found) : 0;
+  const isNamed = countNamed(texts(found), expectedColumns) > 0;
+  return !isNamed && labelsGroups(rows.slice(at)) ? at + 1 : at;
+}
+
+/** Labels that span columns, over a full row of text, over numbers or dates: the second row has the names. */
+function labelsGroups([labels, names, ...records]: Row[]): boolean {
+  if (!labels || !names || records.length === 0) return false;
+  const used = usedColumns(records);
+  const isTyped = (column: number) => records.every(({ cells }) => cells[column]?.kind !== "text");
+  return (
+    used.filter((column) => !labels.cells[column]).length * 3 > used.length &&
+    used.every((column) => names.cells[column]?.kind === "text" && /\p{L}/u.test(names.cells[column].text)) &&
+    used.some(isTyped)
+  );
+}
+
+export function usedColumns(rows: Row[]): number[] {
+  const used = new Set<number>();
+  for (const { cells } of rows) cells.forEach((cell, at) => cell && used.add(at));
+  return [...used].sort((a, b) => a - b);
+}
