@@ -13,21 +13,50 @@ export interface ResourceInFile {
 /** Each conflict is reported at the later of its two resources. An inactive resource touches nothing. */
 export function findConflicts(all: ResourceInFile[]): ConfigIssue[] {
   const issues: ConfigIssue[] = [];
-  for (const [index, { file, resource }] of all.entries()) {
+  for (const [earlier, { file, resource }] of neighbours(all)) {
     const report = inDialect(!!resource.flatFile, (field, message) => void issues.push({ file, field, message }));
-    for (const earlier of all.slice(0, index)) {
-      const other = earlier.resource;
-      const otherName = `"${labelOf(other)}" (${earlier.file})`;
-      if (labelOf(other).toLowerCase() === labelOf(resource).toLowerCase()) {
-        report("resource_name", `"${labelOf(resource)}" is defined twice, here and as ${otherName}; rename one`);
-      } else if (resource.active && other.active) {
-        checkTargets(resource, other, otherName, report);
-        checkPlaces(resource, other, otherName, report);
-        checkFiles(resource, other, otherName, report);
-      }
+    const other = earlier.resource;
+    const otherName = `"${labelOf(other)}" (${earlier.file})`;
+    if (labelOf(other).toLowerCase() === labelOf(resource).toLowerCase()) {
+      report("resource_name", `"${labelOf(resource)}" is defined twice, here and as ${otherName}; rename one`);
+    } else if (resource.active && other.active) {
+      checkTargets(resource, other, otherName, report);
+      checkPlaces(resource, other, otherName, report);
+      checkFiles(resource, other, otherName, report);
     }
   }
   return issues;
+}
+
+/** The pairs in which one uses a path at or below one of the other's. Comparing all pairs of 500 would take seconds. */
+function neighbours(all: ResourceInFile[]): [earlier: ResourceInFile, later: ResourceInFile][] {
+  const entries = all.map((entry, index) => ({ entry, index, paths: pathsOf(entry.resource) }));
+  const users = new Map<string, typeof entries>();
+  for (const user of entries) {
+    for (const path of user.paths) users.set(path, [...(users.get(path) ?? []), user]);
+  }
+  const pairs = new Map<string, [ResourceInFile, ResourceInFile]>();
+  for (const one of entries) {
+    for (const other of one.paths.flatMap(withAncestors).flatMap((path) => users.get(path) ?? [])) {
+      const [earlier, later] = other.index < one.index ? [other, one] : [one, other];
+      if (other !== one) pairs.set(`${earlier.index} ${later.index}`, [earlier.entry, later.entry]);
+    }
+  }
+  return [...pairs.values()];
+}
+
+function pathsOf(resource: Resource): string[] {
+  const { extraction, target } = resource;
+  const places = [
+    ...writtenPlaces(resource).map(({ place }) => place),
+    ...(extraction.move ? [extraction.inbound] : []),
+    ...(target.warehouse ? [target, { ...target, path: target.warehouse.stagingTable }] : []),
+  ];
+  return [labelOf(resource), ...places.map(showPlace)].map((path) => path.toLowerCase());
+}
+
+function withAncestors(path: string): string[] {
+  return path.split("/").map((_, depth, parts) => parts.slice(0, depth + 1).join("/"));
 }
 
 function checkTargets({ target }: Resource, { target: other }: Resource, otherName: string, report: Report): void {
