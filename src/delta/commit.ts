@@ -13,7 +13,7 @@ import { isEnabled } from "./properties.js";
 import type { TableState } from "./snapshot.js";
 import type { DeltaTable } from "./table.js";
 
-export interface CommitRequest extends Change {
+interface CommitRequest extends Change {
   /** For the table's history, as are the next three. */
   operation: string;
   parameters?: Record<string, string>;

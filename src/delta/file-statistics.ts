@@ -10,6 +10,8 @@ import { LAST_CHARACTER } from "./statistics.js";
 /** More than Spark's 32, so that a merge key far to the right still skips files. */
 const INDEXED_COLUMNS = 128;
 const STRING_PREFIX = 64;
+/** For long text without an ASCII character, which DuckDB cannot shorten and gives no bounds. */
+const ANY_STRING = { min: '""', max: `"${LAST_CHARACTER.repeat(STRING_PREFIX)}"` };
 
 /** A column or struct field that is not a struct itself, with its statistics as JSON text. */
 interface Leaf {
@@ -17,6 +19,8 @@ interface Leaf {
   min?: string;
   max?: string;
   nulls?: string;
+  /** Whether readers will look for its bounds. */
+  needsBounds: boolean;
 }
 
 /**
@@ -40,11 +44,17 @@ export function formatStatistics(definition: TableDefinition, file: ParquetFile,
       if (isNested(field.type)) return field.type.type === "struct" ? leavesOf(field.type.fields, path) : [];
       const found = file.columnStats[path.map(identifier).join(".")] ?? {};
       const bounded = floatsBounded || (field.type !== "float" && field.type !== "double");
-      return [{ path, nulls: found.null_count, ...(bounded && boundsOf(found, field.type)) }];
+      const needsBounds = field.type !== "binary" && found.null_count !== String(file.rows);
+      return [
+        { path, nulls: found.null_count, needsBounds, ...(needsBounds && bounded && boundsOf(found, field.type)) },
+      ];
     });
   const leaves = leavesOf(dataFieldsOf(definition), []).slice(0, indexedColumns(definition));
   const [min, max, nulls] = (["min", "max", "nulls"] as const).map((key) => nest(leaves, key));
-  return `{"numRecords":${file.rows},"minValues":${min},"maxValues":${max},"nullCount":${nulls}}`;
+  // All or none: given bounds for some columns, delta-rs finds no row under a filter on one of the others.
+  const complete = leaves.every((leaf) => !leaf.needsBounds || leaf.max !== undefined);
+  const bounds = complete ? `"minValues":${min},"maxValues":${max},` : "";
+  return `{"numRecords":${file.rows},${bounds}"nullCount":${nulls}}`;
 }
 
 function indexedColumns(definition: TableDefinition): number {
@@ -68,7 +78,7 @@ function nest(leaves: Leaf[], key: "min" | "max" | "nulls", depth = 0): string {
 }
 
 function boundsOf(found: Record<string, string>, type: DataType): Pick<Leaf, "min" | "max"> {
-  if (found.min === undefined || found.max === undefined) return {};
+  if (found.min === undefined || found.max === undefined) return type === "string" ? ANY_STRING : {};
   const [min, max] = [formatBound(found.min, type, false), formatBound(found.max, type, true)];
   return min === undefined || max === undefined ? {} : { min, max };
 }
@@ -81,6 +91,8 @@ function formatBound(text: string, type: DataType, upper: boolean): string | und
     case "integer":
     case "long":
       return text;
+    case "boolean":
+      return String(text === "1" || text === "true");
     case "float":
     case "double":
       return Number.isFinite(Number(text)) ? text : undefined;
@@ -110,5 +122,7 @@ function formatTime(text: string, upper: boolean, zone: string): string | undefi
   const [, day, time, fraction = ""] = /^(\d{4}-\d\d-\d\d) (\d\d:\d\d:\d\d)(?:\.(\d+))?(?:\+00)?$/.exec(text) ?? [];
   const ms = Number(fraction.padEnd(6, "0")) / 1000;
   const rounded = new Date(Date.parse(`${day}T${time}Z`) + (upper ? Math.ceil(ms) : Math.floor(ms)));
+  // The last instant of 9999 is a common "never", and rounding it up would leave four-digit years.
+  if (rounded.getUTCFullYear() === 10_000) return `"${day}T${time}.${fraction}${zone}"`;
   return rounded.getUTCFullYear() <= 9999 ? `"${rounded.toISOString().slice(0, -1)}${zone}"` : undefined;
 }

@@ -8,7 +8,7 @@ import { findByName, sameName } from "../column-names.js";
 const MAX_FOLDER_NAME = 120;
 
 /** A partition column and its key in `partitionValues`. */
-export interface PartitionField extends Field {
+interface PartitionField extends Field {
   key: string;
 }
 

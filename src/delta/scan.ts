@@ -5,15 +5,15 @@ import type { LocalFile, Session } from "../engine/session.js";
 import { filePattern, identifier, literal, readParquet, sqlType } from "../engine/sql.js";
 import { LandfallError } from "../errors.js";
 import type { AddFile } from "./actions.js";
-import { dataFieldsOf, fieldsOf, physicalNaming, type TableDefinition } from "./definition.js";
+import { columnMappingOf, dataFieldsOf, fieldsOf, physicalNaming, type TableDefinition } from "./definition.js";
 import { deletedRows } from "./deletion-vector.js";
 import { inParallel } from "./parallel.js";
 import { partitionFieldsOf, partitionValue, partitionValueSql } from "./partitions.js";
 import { storagePath } from "./paths.js";
-import { logicalName, mapFields, renameFields } from "./schema.js";
+import { COLUMN_ID, logicalName, mapFields, renameFields } from "./schema.js";
 import type { DeltaTable } from "./table.js";
 
-export interface ScanOptions {
+interface ScanOptions {
   /** Defaults to all. */
   columns?: string[];
   /** Adds a BIGINT column of this name: the index into `files`. */
@@ -22,7 +22,7 @@ export interface ScanOptions {
   rowColumn?: string;
 }
 
-export interface Scan {
+interface Scan {
   select: string;
   /** Frees the scratch files that `select` reads. */
   release(): Promise<void>;
@@ -66,9 +66,11 @@ export async function scanFiles(
  */
 export function readDataFiles(definition: TableDefinition, paths: string[]): string {
   const nameOf = physicalNaming(definition);
+  const byId = columnMappingOf(definition) === "id";
   const schema = dataFieldsOf(definition).map((field, index) => {
     const type = sqlType(mapFields(field.type, (inner) => ({ ...inner, name: nameOf(inner) })));
-    return `${literal(nameOf(field))}: {name: 'c${index}', type: ${literal(type)}, default_value: NULL}`;
+    const key = byId ? Number(field.metadata[COLUMN_ID]) : nameOf(field);
+    return `${literal(key)}: {name: 'c${index}', type: ${literal(type)}, default_value: NULL}`;
   });
   return readParquet(paths, `schema = MAP {${schema.join(", ")}}`);
 }

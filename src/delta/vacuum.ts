@@ -11,7 +11,7 @@ import type { DeltaTable } from "./table.js";
 /** A file that the log does not mention may be on its way to a commit, however short the retention. */
 const UNCOMMITTED_GRACE_MS = DAY_MS;
 
-export interface VacuumOptions {
+interface VacuumOptions {
   /** Defaults to a week. The table's `delta.deletedFileRetentionDuration` wins if it is longer. */
   retentionMs?: number;
   now?: number;

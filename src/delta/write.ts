@@ -144,7 +144,8 @@ function fieldIds(field: Field): string {
   const inside = (type: DataType): string[] => {
     if (!isNested(type)) return [];
     if (type.type === "struct") return type.fields.map(fieldIds);
-    const parts = type.type === "array" ? { element: type.elementType } : { key: type.keyType, value: type.valueType };
+    const parts: Record<string, DataType> =
+      type.type === "array" ? { element: type.elementType } : { key: type.keyType, value: type.valueType };
     return Object.entries(parts).flatMap(([name, part]) => {
       const ids = inside(part);
       return ids.length > 0 ? [`${name}: {${ids.join(", ")}}`] : [];

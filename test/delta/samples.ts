@@ -19,6 +19,9 @@ export const EVERY_TYPE_ROWS = [
      [NULL::STRUCT(qty INT)] lines`,
   `SELECT 3 id, '' AS text, 9007199254740993 big, 1e300 AS real, TIMESTAMPTZ '1899-12-31 23:59:59.999999Z' moment`,
   `SELECT 4 id`,
+  `SELECT 5 id, repeat('p', 100) || '😀' AS text, false flag, TIMESTAMPTZ '9999-12-31 23:59:59.999999Z' moment`,
+  `SELECT 6 id, repeat('é😀', 200) AS text`,
+  `SELECT 7 id, unnest([0.1, 'NaN'::FLOAT]) single`,
 ];
 
 export const ODD_STRINGS = [

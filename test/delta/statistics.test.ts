@@ -14,6 +14,9 @@ const foreignFile = (min, max) => ({
 
 test.each([
   ["long", ["9007199254740993", "-1"], "-1", "9007199254740993"],
+  ["boolean", ["true", "false"], "false", "true"],
+  ["timestamp", ["9999-12-31 23:59:59.999999Z"], '"9999-12-31T23:59:59.999Z"', '"9999-12-31T23:59:59.999999Z"'],
+  ["string", ["😀".repeat(99)], '""', `"${"\u{10FFFF}".repeat(64)}"`],
   ["decimal(2,2)", ["-0.5", "0.25"], "-0.50", "0.25"],
   ["timestamp", ["2024-01-01 00:00:00.0004Z"], '"2024-01-01T00:00:00.000Z"', '"2024-01-01T00:00:00.001Z"'],
   ["string", [`${"a".repeat(63)}😀😀`], `"${"a".repeat(63)}😀"`, `"${"a".repeat(63)}😀\u{10FFFF}"`],
@@ -30,15 +33,14 @@ test.each([
 test.each([
   ["double", "NaN"],
   ["float", "Infinity"],
-  ["boolean", "true"],
   ["date", "10000-01-01"],
-  ["timestamp", "9999-12-31 23:59:59.999999Z"],
-])("a %s column that holds %s has no bounds", (type, value) =>
+  ["timestamp", "10000-01-01 00:00:00Z"],
+])("a file whose %s column holds %s has no bounds at all", (type, value) =>
   withTable(async (t) => {
-    const wanted = shape(`v:${type}`);
+    const wanted = shape(`v:${type},id:int`);
     const other = ["date", "timestamp"].includes(type) ? "2024-01-01" : "0";
-    const [file] = await t.write(`SELECT unnest(['${other}', '${value}']) v`, wanted);
-    expect(JSON.parse(file.stats)).toEqual({ numRecords: 2, minValues: {}, maxValues: {}, nullCount: { v: 0 } });
+    const [file] = await t.write(`SELECT unnest(['${other}', '${value}']) v, 1 id`, wanted);
+    expect(JSON.parse(file.stats)).toEqual({ numRecords: 2, nullCount: { v: 0, id: 0 } });
   }),
 );
 
@@ -55,7 +57,7 @@ test("bounds span all the row groups of a file", () =>
 test("a NaN in an early row group is not hidden by a finite maximum", () =>
   withTable(async (t) => {
     const [file] = await t.write("SELECT if(range = 5, 'NaN'::DOUBLE, 1) v FROM range(200000)", shape("v:double"));
-    expect(JSON.parse(file.stats).maxValues).toEqual({});
+    expect(JSON.parse(file.stats).maxValues).toBeUndefined();
   }));
 
 const VALUES = {

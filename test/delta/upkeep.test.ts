@@ -24,7 +24,10 @@ test("compaction joins neighbouring keys, whatever order they arrived in", () =>
       filesRemoved: 4,
       filesAdded: 2,
     });
-    const contents = await t.query("SELECT list(id) ids FROM t GROUP BY f ORDER BY 1", { fileColumn: "f" });
+    const contents = await t.query("SELECT list(id ORDER BY r) ids FROM t GROUP BY f ORDER BY 1", {
+      fileColumn: "f",
+      rowColumn: "r",
+    });
     expect(contents).toEqual([{ ids: [10, 20] }, { ids: [30, 40] }]);
   }));
 

@@ -63,7 +63,12 @@ test("a large result is cut into consecutive files, and scratch is left empty", 
     const files = await t.write("SELECT range id FROM range(50000)", shape("id:long"), { targetBytes: 60_000 });
     expect(files.length).toBeGreaterThan(2);
     expect(Math.max(...files.map((file) => file.size))).toBeLessThan(78_000);
-    expect(await t.query("SELECT list(id) = range(50000) AS ordered FROM t")).toEqual([{ ordered: true }]);
+    expect(
+      await t.query("SELECT list(id ORDER BY f, r) = range(50000) AS ordered FROM t", {
+        fileColumn: "f",
+        rowColumn: "r",
+      }),
+    ).toEqual([{ ordered: true }]);
     expect(readdirSync(t.session.folder)).toEqual([]);
   }));
 

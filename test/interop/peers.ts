@@ -1,0 +1,40 @@
+import { spawn } from "node:child_process";
+import { createInterface } from "node:readline";
+import { fileURLToPath } from "node:url";
+import { literal } from "../../src/engine/sql.js";
+
+/** delta-rs has two readers, which use statistics in different ways. */
+export const READERS = ["Spark", "delta-rs", "delta-rs with pyarrow"];
+
+let peer;
+
+/** The Python process starts on first use, and ends when this one does. Calls must not overlap. */
+async function call(name, request) {
+  if (!peer) {
+    if (!process.env.INTEROP_PYTHON) throw new Error("run these tests with `npm run test:interop`");
+    const script = fileURLToPath(new URL("peers.py", import.meta.url));
+    const child = spawn(process.env.INTEROP_PYTHON, ["-X", "utf8", script], { stdio: ["pipe", "pipe", "inherit"] });
+    peer = { input: child.stdin, replies: createInterface(child.stdout)[Symbol.asyncIterator]() };
+  }
+  peer.input.write(`${JSON.stringify({ call: name, ...request })}\n`);
+  const { value, done } = await peer.replies.next();
+  const error = done ? "the Python process ended" : JSON.parse(value).error;
+  if (error) throw new Error(`${request.reader ?? name}: ${error}`);
+}
+
+/** Runs Spark SQL, in which `$table` stands for the table in the folder `table`. */
+export function sparkSql(table, ...statements) {
+  return call("spark_sql", { table, statements });
+}
+
+/** Calls a method of delta-rs's `DeltaTable`, such as `optimize.compact`. */
+export function deltaRs(table, method, options = {}) {
+  return call("delta_rs", { table, method, options });
+}
+
+/** DuckDB SQL for the rows that `reader` sees in the folder `table`. `where` is `[column, operator, text]`. */
+export async function readWith(session, reader, table, where = null) {
+  const into = session.scratchPath(".parquet");
+  await call("export", { reader, table, where, into });
+  return `FROM read_parquet(${literal(into)})`;
+}
