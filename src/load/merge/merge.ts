@@ -1,6 +1,7 @@
 import { rm } from "node:fs/promises";
 import type { AddFile } from "../../delta/actions.js";
 import { scanFiles } from "../../delta/scan.js";
+import { liveRows } from "../../delta/statistics.js";
 import type { ParquetFile } from "../../engine/parquet.js";
 import { budgetOf, inGroups, sumOf } from "./budget.js";
 import { ChangeReader, except, type Part } from "./change-reader.js";
@@ -39,6 +40,7 @@ class Merge {
   private readonly present: ChangeReader;
   private readonly ledger: Ledger;
   private overlaps = new Map<Part, Set<AddFile>>();
+  private lastMatched?: Part;
   private readonly counts: MergeCounts = { inserted: 0, updated: 0, deleted: 0, ignored: 0, absent: 0 };
   private liveBefore = 0;
   private repeatedRows = 0;
@@ -108,13 +110,8 @@ class Merge {
     const { session, table, definition, deleteAbsent } = this.request;
     const scan = await scanFiles(session, table, definition, files, { fileColumn: FILE, rowColumn: POSITION });
     try {
-      const stored = `(${scan.select})`;
-      const matches = new Map<Part, ParquetFile>();
-      for (const part of this.partsFor(this.changes, files)) {
-        const edits = await matchChanges(session, rules, stored, await this.changes.winners(part));
-        if (edits.rows > 0) matches.set(part, edits);
-        else await rm(edits.path);
-      }
+      const stored = withRowEstimate(scan.select, files);
+      const matches = await this.match(files, rules, stored);
       const absent = deleteAbsent ? [await this.findAbsent(files, rules, stored, [...matches.values()])] : [];
 
       await rewriteFiles(this.request, rules, { files, stored, edits: [...matches.values(), ...absent] }, this.output);
@@ -124,6 +121,29 @@ class Merge {
     } finally {
       await scan.release();
     }
+  }
+
+  /**
+   * Stops once every row has met its change. A delivery in the order of the last one thus reads each part about once,
+   * even when its keys are random and bounds rule nothing out.
+   */
+  private async match(files: AddFile[], rules: RowRules, stored: string): Promise<Map<Part, ParquetFile>> {
+    const parts = this.partsFor(this.changes, files);
+    const first = this.lastMatched ? Math.max(0, parts.indexOf(this.lastMatched)) : 0;
+    const matches = new Map<Part, ParquetFile>();
+    let unmatched = sumOf(files, (file) => liveRows(file) ?? Infinity);
+    for (const part of [...parts.slice(first), ...parts.slice(0, first)]) {
+      if (unmatched === 0) break;
+      const edits = await matchChanges(this.request.session, rules, stored, await this.changes.winners(part));
+      if (edits.rows === 0) {
+        await rm(edits.path);
+        continue;
+      }
+      matches.set(part, edits);
+      unmatched -= edits.rows;
+      this.lastMatched = part;
+    }
+    return matches;
   }
 
   private async findAbsent(files: AddFile[], rules: RowRules, stored: string, matches: ParquetFile[]) {
@@ -167,6 +187,15 @@ class Merge {
       naturalOrder: ordinals !== undefined || this.request.changes.losers ? [ORDINAL] : [],
     });
   }
+}
+
+/**
+ * A `FROM` item over `select`. DuckDB takes a scan with a given schema to be empty, and would hold it in memory for every
+ * join. The branch added here yields no row, but as a filter is thought to pass a fifth, it stands for the files' rows.
+ */
+function withRowEstimate(select: string, files: AddFile[]): string {
+  const rows = sumOf(files, (file) => liveRows(file) ?? file.size >> 4);
+  return `((${select}) UNION ALL BY NAME SELECT abs(range) AS ${POSITION} FROM range(${5 * rows}) WHERE range < 0)`;
 }
 
 async function removeAll(files: ParquetFile[]): Promise<void> {

@@ -191,23 +191,26 @@ test(
   }),
 );
 
-test(
-  "a batch in the table's order, too large to keep at hand, is downloaded a fixed number of times",
+test.each([
+  ["half of the keys, which rise", (piece, n) => piece * 10 + n, 5],
+  ["all the keys, which are scattered", (piece, n) => n * 10 + piece, 10],
+])("a large batch in the table's order, with %s, is downloaded no more than twice", (_, idOf, length) =>
   using(
     ITEMS,
     {},
     async (table) => {
-      const pieces = (name) => Array.from({ length: 8 }, (_, n) => range(n * 10, n * 10 + 10, name));
-      await table.merge(pieces("old"));
-      const request = await table.prepare(pieces("new"));
-      expect((await planMerge(request)).counts).toEqual({ ...NONE, updated: 80 });
+      const pieces = (length, name) =>
+        Array.from({ length: 6 }, (_, piece) => Array.from({ length }, (_, n) => item(idOf(piece, n), name)));
+      await table.merge(pieces(10, "old"));
+      const request = await table.prepare(pieces(length, "new"));
+      expect((await planMerge(request)).counts).toEqual({ ...NONE, updated: 6 * length });
       for (const { path } of request.changes.files) {
         expect(table.storage.downloads.filter((one) => one === path).length).toBeLessThanOrEqual(2);
       }
       expect(readdirSync(table.session.folder)).toEqual([]);
     },
     { pieceBytes: 3000 },
-  ),
+  )(),
 );
 
 test(

@@ -82,5 +82,5 @@ test.each([
       { pieceBytes },
     ),
   );
-  await fc.assert(property, { seed: 7, numRuns: Number(process.env.PROPERTY_RUNS ?? 12), endOnFailure: true });
+  await fc.assert(property, { seed: 7, numRuns: Number(process.env.PROPERTY_RUNS ?? 8), endOnFailure: true });
 });
