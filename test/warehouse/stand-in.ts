@@ -24,6 +24,8 @@ export function startStandIn({ caseInsensitive = false } = {}): StandIn {
   const python = pythonEnvironment("warehouse", beside("requirements.txt"));
   const child = spawn(python, [beside("stand_in.py"), ...(caseInsensitive ? ["--case-insensitive"] : [])], {
     stdio: ["pipe", "pipe", "inherit"],
+    // Compiling sqlglot anew for each test would take most of its time.
+    env: { ...process.env, PYTHONDONTWRITEBYTECODE: "" },
   });
   onTestFinished(() => void child.stdin.end());
   const replies = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
