@@ -20,18 +20,29 @@ const IDENTIFIER = /^[a-z_][a-z0-9_]*$/;
  * columns. Failing that, rows are passed over only when they are plainly titles or comments and a header follows.
  */
 export function findHeader(rows: Row[], expectedColumns: string[]): number {
-  const lines = rows.flatMap((row, index) => {
-    const cells = row.map((cell) => cell ?? "");
-    const filled = cells.map((cell) => cell.trim()).filter(Boolean);
-    return filled.length > 0 ? [{ index, cells, filled }] : [];
-  });
+  const lines = linesOf(rows);
   return (byNames(lines, expectedColumns) ?? belowTitles(lines) ?? lines[0])?.index ?? 0;
+}
+
+/** Whether the first row leaves columns unnamed that the second seems to name, as below a row of group names. */
+export function hasSecondHeader(rows: Row[]): boolean {
+  const [first, second, ...below] = linesOf(rows.slice(0, 22));
+  if (!first || !second || first.filled.length >= second.filled.length) return false;
+  return looksLikeHeader(second, below) && standsOut(second, below);
 }
 
 /** How many of the expected columns a row names. */
 export function countNamed(row: Row, expectedColumns: string[]): number {
   const names = new Set(row.map((cell) => looseName(cell ?? "")));
   return expectedColumns.filter((name) => names.has(looseName(name))).length;
+}
+
+function linesOf(rows: Row[]): Line[] {
+  return rows.flatMap((row, index) => {
+    const cells = row.map((cell) => cell ?? "");
+    const filled = cells.map((cell) => cell.trim()).filter(Boolean);
+    return filled.length > 0 ? [{ index, cells, filled }] : [];
+  });
 }
 
 function byNames(lines: Line[], expected: string[]): Line | undefined {
@@ -64,10 +75,11 @@ function looksLikeHeader({ cells, filled }: Line, below: Line[]): boolean {
   const reach = (line: string[]) => line.findLastIndex((cell) => cell.trim() !== "") + 1;
   const needed = below.length > 0 ? commonest(below.map((line) => reach(line.cells))) : 0;
   return (
-    !/^\s*(#[\s#]|#$|\/\/|--)/.test(cells.length === 1 || cells[0] !== "#" ? filled[0]! : "") &&
+    !(COMMENT.test(filled[0]!) && (filled.length === 1 || !/^#\w*$/.test(filled[0]!))) &&
     !filled[0]!.endsWith(":") &&
     filled.every((cell) => !VALUE.test(cell) || (YEAR.test(cell) && !VALUE.test(filled[0]!))) &&
     reach(cells) >= needed &&
+    (filled.length === 1 || below.length === 0 || below.some((line) => line.cells.length >= reach(cells))) &&
     filled.length > needed / 2
   );
 }
@@ -77,7 +89,8 @@ function standsOut(header: Line, below: Line[]): boolean {
   return header.cells.some((cell, column) => {
     const name = cell.trim();
     const values = below.map((line) => line.cells[column]?.trim() ?? "").filter(Boolean);
-    if (name === "" || VALUE.test(name) || values.length === 0) return false;
+    if (name === "" || values.length === 0) return false;
+    if (VALUE.test(name)) return values.every((value) => VALUE.test(value) && !YEAR.test(value));
     return (
       values.filter((value) => VALUE.test(value)).length > values.length / 2 ||
       (header.filled.every((text) => IDENTIFIER.test(text.trim())) && !values.some((value) => IDENTIFIER.test(value)))
@@ -94,16 +107,22 @@ function isComment(line: Line, header: Line, distinct: boolean): boolean {
 }
 
 function isTitle({ cells, filled }: Line, header: Line, setApart: boolean, distinct: boolean): boolean {
-  if (header.filled.length < 2) return false;
+  const [label = "", value = ""] = filled;
+  const sentence = /\S\s+\S/.test(label);
+  if (header.filled.length === 1) return filled.length === 1 && sentence && setApart && distinct;
+  // `Smith, John` below `full name` is a value with a comma in it.
+  if (filled.length === 1) return distinct || ((setApart || sentence) && !isProse(header.cells));
+
   const narrower = filled.length < header.filled.length;
-  if (filled.length === 1) {
-    const sentence = /\S\s+\S/.test(filled[0]!) && !header.cells.some((cell) => cell.startsWith(" "));
-    return setApart || distinct || sentence;
-  }
-  const labelled = filled.length === 2 && (filled[0]!.endsWith(":") || (narrower && VALUE.test(filled[1]!)));
-  const prose = /\S\s+\S/.test(filled[0]!) && cells.slice(1).every((cell) => cell === "" || cell.startsWith(" "));
-  if (labelled || prose) return distinct || (setApart && (narrower || labelled));
-  return filled.length === 2 && setApart && (narrower || distinct) && !filled.every((cell) => VALUE.test(cell));
+  const detail = filled.length === 2 && (label.endsWith(":") || (VALUE.test(value) && !VALUE.test(label)));
+  if (detail) return label.endsWith(":") || narrower ? setApart || distinct : setApart && distinct;
+  if (sentence && isProse(cells)) return narrower ? setApart || distinct : setApart && distinct;
+  return filled.length === 2 && narrower && setApart && !VALUE.test(label);
+}
+
+/** Whether the delimiters of a line read as commas in a sentence. */
+function isProse(cells: string[]): boolean {
+  return cells.slice(1).every((cell) => cell === "" || cell.startsWith(" "));
 }
 
 /** The most frequent number; of several, the one that comes first. */

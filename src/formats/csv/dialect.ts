@@ -94,7 +94,9 @@ function withBestQuote(request: Request, sample: Sample, dialect: Dialect): Read
   if (double.rows.some((row) => row.quoted > 0)) return double;
   const everyText = (row: SampleRow) => row.quoted >= row.cells.filter((cell) => /^\s*\p{L}/u.test(cell)).length;
   const gain = agreement(single) - agreement(double);
-  return gain > 0 || (gain === 0 && records.every((row) => row.quoted > 0 && everyText(row))) ? single : double;
+  return gain > 0 || (gain === 0 && records.some((row) => row.quoted > 0) && records.every(everyText))
+    ? single
+    : double;
 }
 
 /** What speaks for a reading, weightiest first. */
@@ -109,7 +111,7 @@ function meritsOf({ file, options, expectedColumns }: Request, reading: Reading)
     const convincing = header.length > 1 && !leftovers && (named > 1 || (agreed > 0.9 && table.length > 1));
     if (!convincing) return [-1];
   }
-  const cells = table.slice(0, 20).flatMap((row) => row.cells);
+  const cells = table.slice(0, 20).flatMap((row) => row.cells.filter(Boolean));
   const tidy = cells.filter((cell) => !HOLDS_DELIMITER.test(cell) || NUMBER.test(cell));
   // Of readings that find one column, the comma's is the strictest: a row with a comma in it is not taken silently.
   if (header.length < 2) return [named, 0, Number(delimiter === ",")];
@@ -118,10 +120,10 @@ function meritsOf({ file, options, expectedColumns }: Request, reading: Reading)
     1,
     // A few bad rows must not hand the file to a character that happens to occur once in every line.
     Number(agreed >= 0.75),
+    delimiter.length,
     -table.filter((row) => row.faulty).length,
     agreed >= 0.75 ? tidy.length / cells.length : agreed,
     agreed,
-    delimiter.length,
     Number(delimiter === "\t" && /\.(tsv|tab)\b/i.test(file.name)),
   ];
 }

@@ -56,9 +56,9 @@ function placeOf(
 ): InPlace | undefined {
   const { localPath: path, size: bytes = Infinity } = file;
   if (path === undefined || offset === undefined || bytes > session.limits.pieceBytes * IN_PLACE_SLACK) return;
-  if (options.skip_rows || options.skip_footer_rows) return;
+  if (options.skip_rows || options.skip_footer_rows || !strict.keepsDelimiter) return;
   const before = sample.slice(0, table.start);
-  if (before !== `${table.header}${table.newline}` || !strict.pattern({ multiline: false }).test(before)) return;
+  if (before !== `${table.header}${table.newline}` || /[\r\n]./.test(before) || !strict.pattern().test(before)) return;
   return { path, bytes, start: offset + table.start };
 }
 

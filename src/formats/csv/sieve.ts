@@ -18,7 +18,10 @@ export interface Run {
 
 type Request = Pick<ReadRequest, "file" | "options" | "warn"> & { session: Pick<ReadRequest["session"], "limits"> };
 
+const TOTALS = /(?:^|[\r\n])([ ,;|\t"]*(?:grand )?totals?:? *["',;|\t][^\r\n]*)[\s,;|]*$/i;
+
 const NOTICES = {
+  totals: (_: number, line: string) => `the last record, ${line}, looks like totals; skip_footer_rows leaves it out`,
   "repeated header": (count: number) => `passed over ${count} line(s) that repeat the header`,
   comment: (count: number, first: string) =>
     `passed over ${count} comment line(s), such as ${first}; set comment_character to confirm this`,
@@ -32,8 +35,7 @@ const NOTICES = {
  * split nor copied; only the others go through the tolerant reader.
  */
 export class Sieve {
-  private readonly oneLine: RegExp;
-  private readonly manyLines: RegExp;
+  private readonly strictRecord: RegExp;
   private readonly tolerant: TolerantReader;
   private readonly maxCharacters: number;
   private readonly notices = new Map<keyof typeof NOTICES, { count: number; first: string }>();
@@ -48,9 +50,7 @@ export class Sieve {
     this.tolerant = new TolerantReader(table, this.maxCharacters);
     const starts = [table.dialect.comment, table.header?.slice(0, 40) ?? "", "\xef\xbb\xbf"].filter(Boolean);
     const doubtful = [strict.blankLine, ...starts.map(exactly)].join("|");
-    const pattern = (multiline: boolean) => new RegExp(`(?!${doubtful})${strict.pattern({ multiline }).source}`, "y");
-    this.oneLine = pattern(false);
-    this.manyLines = pattern(true);
+    this.strictRecord = new RegExp(`(?!${doubtful})${strict.pattern().source}`, "y");
   }
 
   /** `blocks` hold whole lines, from the first record on. */
@@ -58,8 +58,10 @@ export class Sieve {
     let held: Buffer[] = [];
     let heldBytes = 0;
     let wanted = 0;
+    let ending = "";
     for await (const block of blocks) {
       held.push(block);
+      ending = (ending + block.toString("latin1", Math.max(0, block.length - 500))).slice(-500);
       // While a quote is open, waiting for twice the text keeps the repeated scans linear.
       if ((heldBytes += block.length) <= wanted) continue;
       const rest = yield* this.sift(held.length === 1 ? block : Buffer.concat(held), false);
@@ -68,6 +70,8 @@ export class Sieve {
       wanted = Math.min(2 * heldBytes, this.request.session.limits.maxRecordBytes);
     }
     if (heldBytes > 0) yield* this.sift(Buffer.concat(held), true);
+    const totals = TOTALS.exec(ending)?.[1];
+    if (totals) this.notice("totals", totals);
     for (const [kind, { count, first }] of this.notices) this.request.warn(NOTICES[kind](count, first));
   }
 
@@ -88,10 +92,13 @@ export class Sieve {
 
   private nextRun(bytes: Buffer, text: ByteText, start: number, final: boolean): { run: Run; end: number } {
     const { pieceBytes, maxRecordBytes } = this.request.session.limits;
+    const { strict } = this;
     const { newline } = this.table;
     const stop = Math.min(text.length, start + pieceBytes);
     const parts: ByteText[] = [];
     let [at, copied, records, longest, hasCorrupt] = [start, start, 0, 0, false];
+    const breakCharacter = newline.at(-1)!;
+    let pastBreak = start;
 
     while (at < stop) {
       let end = this.strictEnd(text, at);
@@ -104,32 +111,31 @@ export class Sieve {
         hasCorrupt ||= verdict.kind === "corrupt";
       }
       if (end - at > maxRecordBytes) throw recordTooLarge(this.request.file, maxRecordBytes);
+      if (pastBreak <= at) pastBreak = text.indexOf(breakCharacter, at) + 1 || Infinity;
+      if (pastBreak <= end) this.watchForSwallowing(text.slice(at, end));
       const next = end + (text.charCodeAt(end) === 0x0d && text.charCodeAt(end + 1) === 0x0a ? 2 : 1);
-      if (next - end !== newline.length || text[end] !== newline[0]) rewritten ??= text.slice(at, end) + newline;
+      if (next - end !== newline.length || text[end] !== newline[0])
+        rewritten ??= strict.convert(text.slice(at, end)) + newline;
       if (rewritten !== undefined) {
-        parts.push(text.slice(copied, at), rewritten);
+        parts.push(strict.convert(text.slice(copied, at)), rewritten);
         copied = next;
       }
       if (rewritten !== "") records++;
       longest = Math.max(longest, rewritten?.length ?? next - at);
       at = next;
     }
-    const verbatim = parts.length === 0;
+    const verbatim = parts.length === 0 && strict.keepsDelimiter;
     const output = verbatim
       ? bytes.subarray(start, at)
-      : Buffer.from(parts.join("") + text.slice(copied, at), "latin1");
+      : Buffer.from(parts.join("") + strict.convert(text.slice(copied, at)), "latin1");
     return { run: { bytes: output, records, longest, hasCorrupt, verbatim }, end: at };
   }
 
   /** Where the record at `start` ends if it is strict as it stands, or else -1. */
   private strictEnd(text: ByteText, start: number): number {
-    const { oneLine, manyLines, maxCharacters } = this;
-    oneLine.lastIndex = start;
-    if (oneLine.test(text)) return oneLine.lastIndex - start <= maxCharacters ? oneLine.lastIndex : -1;
-    manyLines.lastIndex = start;
-    if (!manyLines.test(text) || manyLines.lastIndex - start > maxCharacters) return -1;
-    this.watchForSwallowing(text.slice(start, manyLines.lastIndex));
-    return manyLines.lastIndex;
+    const { strictRecord, maxCharacters } = this;
+    strictRecord.lastIndex = start;
+    return strictRecord.test(text) && strictRecord.lastIndex - start <= maxCharacters ? strictRecord.lastIndex : -1;
   }
 
   /** A quote that stays open for as long as the largest record is unclosed if records follow it, and else too large. */
@@ -144,10 +150,7 @@ export class Sieve {
 
   private rewrite(verdict: Verdict, raw: ByteText): ByteText {
     if (verdict.kind === "corrupt") return this.strict.corrupt(raw, verdict.reason);
-    if (verdict.kind === "record") {
-      this.watchForSwallowing(raw);
-      return this.strict.record(verdict.fields);
-    }
+    if (verdict.kind === "record") return this.strict.record(verdict.fields);
     if (verdict.kind === "comment" || verdict.kind === "repeated header") this.notice(verdict.kind, raw);
     return "";
   }
@@ -155,12 +158,13 @@ export class Sieve {
   /** Two stray quotes can enclose whole records and still make valid CSV, which is then obeyed, but not silently. */
   private watchForSwallowing(raw: ByteText): void {
     const { dialect, width } = this.table;
-    if (width === 1 || lineEnd(raw, 0) === raw.length) return;
     for (let at = 0, end; at < raw.length; at = nextLine(raw, end)) {
       end = lineEnd(raw, at);
-      if (end > at && raw.slice(at, end).split(dialect.delimiter, width + 1).length !== width) return;
+      let fields = 1;
+      for (let from = at; (from = raw.indexOf(dialect.delimiter, from) + 1) > 0 && from <= end;) fields++;
+      if (end > at && fields !== width) return;
     }
-    this.notice("swallowed", raw.slice(0, lineEnd(raw, 0)));
+    if (width > 1) this.notice("swallowed", raw.slice(0, lineEnd(raw, 0)));
   }
 
   private notice(kind: keyof typeof NOTICES, line: ByteText): void {

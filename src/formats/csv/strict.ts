@@ -1,10 +1,12 @@
 import { randomUUID } from "node:crypto";
 import { filePattern, literal } from "../../engine/sql.js";
 import type { Table } from "./table.js";
-import { exactly, fromByteText, PADDING, toByteText, type ByteText } from "./tokenizer.js";
+import { exactly, PADDING, toByteText, type ByteText } from "./tokenizer.js";
 
 const MIB = 1 << 20;
-const REASON_END = "\x1f";
+const REASON_END = "\x1e";
+/** DuckDB misreads a delimiter of several bytes where it straddles two buffers, so it is given this one instead. */
+const STAND_IN_DELIMITER = "\x1f";
 
 /** What `select` must know of a file of strict records. */
 export interface StrictFile {
@@ -21,7 +23,9 @@ export interface StrictFile {
  * DuckDB allows, so that most records need no rewriting.
  */
 export class StrictCsv {
-  private readonly delimiter: ByteText;
+  /** If not, even strict records need `convert`. */
+  readonly keepsDelimiter: boolean;
+  private readonly delimiter: string;
   private readonly quote: string;
   /** Starts the first field of a record that stands in for a corrupt one. No file can hold it by design or chance. */
   private readonly marker = randomUUID();
@@ -29,7 +33,8 @@ export class StrictCsv {
   constructor(private readonly table: Table) {
     const { delimiter, quote } = table.dialect;
     this.quote = quote === "'" ? quote : '"';
-    this.delimiter = /^[^ \0\\"']{1,4}$/.test(delimiter) ? delimiter : ",";
+    this.delimiter = /^[^ \0\\"']$/.test(delimiter) ? delimiter : STAND_IN_DELIMITER;
+    this.keepsDelimiter = this.delimiter === delimiter;
   }
 
   /** A file of strict records starts with one line that is not read. */
@@ -41,12 +46,12 @@ export class StrictCsv {
    * A sticky pattern for a record that is strict as it stands, up to its line end. It may miss some, which then take
    * the slow way, but the tokenizer would split whatever it matches just as DuckDB does.
    */
-  pattern({ multiline }: { multiline: boolean }): RegExp {
+  pattern(): RegExp {
     const { dialect, layout, width } = this.table;
-    if (this.delimiter !== dialect.delimiter) return /(?!)/y;
-    const [delimiter, quote, escape] = [this.delimiter, this.quote, dialect.escape].map(exactly);
-    const plain = `[^${delimiter}${quote}${exactly(dialect.quote.slice(0, 1))}\\r\\n]*`;
-    const inner = `[^${quote}${escape}${multiline && dialect.multiline ? "" : "\\r\\n"}]*`;
+    const [delimiter, quote, escape] = [dialect.delimiter, this.quote, dialect.escape].map(exactly);
+    const delimiters = exactly(this.delimiter + dialect.delimiter.slice(0, 1));
+    const plain = `[^${delimiters}${quote}${exactly(dialect.quote.slice(0, 1))}\\r\\n]*`;
+    const inner = `[^${quote}${escape}${this.keepsDelimiter ? "" : delimiters}${dialect.multiline ? "" : "\\r\\n"}]*`;
     const quoted = `${quote}${inner}(?:${quote}${quote}${inner}){0,1000}${quote}`;
     const field = this.quote === dialect.quote ? `(?:${quoted}|${plain})` : plain;
     const columns = layout.columns.length;
@@ -56,7 +61,12 @@ export class StrictCsv {
 
   /** A pattern for the start of a line that may be no record at all. */
   get blankLine(): string {
-    return `[${PADDING}${exactly(this.delimiter + this.quote)}]*[\\r\\n]`;
+    return `[${PADDING}${exactly(this.table.dialect.delimiter + this.quote)}]*[\\r\\n]`;
+  }
+
+  /** `text` holds records that match `pattern`. */
+  convert(text: ByteText): ByteText {
+    return this.keepsDelimiter ? text : text.replaceAll(this.table.dialect.delimiter, this.delimiter);
   }
 
   record(fields: ByteText[]): ByteText {
@@ -79,12 +89,12 @@ export class StrictCsv {
     // DuckDB's default buffer takes longer to allocate than a small file takes to read.
     const bufferBytes = Math.max(2 * lineBytes, Math.min(file.bytes + lineBytes, 8 * MIB));
     const quote = literal(this.quote);
+    // DuckDB takes the line end from the header. Told `new_line = '\r\n'`, it reads no rows at all.
     return `
       SELECT ${(file.hasCorrupt ? this.withCorrupt(names) : [...names, ...NO_CORRUPT]).join(", ")}
       FROM read_csv(${filePattern(file.path)}, auto_detect = false, header = true, columns = {${types.join(", ")}},
-        delim = ${literal(fromByteText(this.delimiter))}, quote = ${quote}, escape = ${quote},
-        new_line = ${literal(JSON.stringify(this.table.newline).slice(1, -1))}, strict_mode = true,
-        compression = 'none', hive_partitioning = false, parallel = ${parallel},
+        delim = ${literal(this.delimiter)}, quote = ${quote}, escape = ${quote},
+        strict_mode = true, compression = 'none', hive_partitioning = false, parallel = ${parallel},
         max_line_size = ${lineBytes}, buffer_size = ${bufferBytes}) AS record`;
   }
 

@@ -1,4 +1,4 @@
-import { commonest } from "../header.js";
+import { commonest, hasSecondHeader } from "../header.js";
 import { UnreadableFile, type Layout, type ReadRequest } from "../reader.js";
 import { DEFAULT_MAX_COLUMNS, detectDialect, tableOf, type Reading } from "./dialect.js";
 import { sampleRows, type Sample, type SampleRow } from "./sample.js";
@@ -66,11 +66,14 @@ function reportTitles({ warn }: Request, { text }: Sample, rows: SampleRow[]): v
   warn(`passed over ${lines} above the header: ${shown.join(", ")}; set skip_rows if that is wrong`);
 }
 
-function namedColumns({ file }: Request, sample: Sample, reading: Reading): { names: string[]; width: number } {
+function namedColumns({ file, warn }: Request, sample: Sample, reading: Reading): { names: string[]; width: number } {
   const [header, ...sampled] = tableOf(reading) as [SampleRow, ...SampleRow[]];
   if (header.faulty) {
     const text = JSON.stringify(header.cells[0]?.slice(0, 80));
     throw new UnreadableFile(file, `the header ${text} has a stray or unclosed quote; check quote_character`);
+  }
+  if (hasSecondHeader([header, ...sampled].map((row) => row.cells))) {
+    warn("the first record looks like a second header; if it names the columns, set skip_rows");
   }
   const named = reach(header);
   const plain = { names: header.cells, width: header.cells.length };

@@ -53,7 +53,7 @@ export class TolerantReader {
     if (this.fits(tokens)) return this.accept(tokens);
 
     if (tokens.fields.length === 1 && /^#[\s#]/.test(line)) return { kind: "comment", end };
-    if (tokens.end > end && this.recordsFollow(text, end, tokens.end)) {
+    if (tokens.end > end && this.swallowsRecords(text, line, end, tokens.end)) {
       return { kind: "corrupt", reason: "a quote is never closed", end };
     }
     return { kind: "corrupt", reason: this.explain(tokens, line), end: tokens.end };
@@ -68,6 +68,14 @@ export class TolerantReader {
       if (end > start) fitting.push(this.fits(this.lineTokenizer.split(text, start)));
     }
     return fitting.filter(Boolean).length > fitting.length / 2;
+  }
+
+  /** A record of several lines that does not fit is either ragged or, if its lines fit by themselves, unclosed. */
+  private swallowsRecords(text: ByteText, firstLine: ByteText, from: number, to: number): boolean {
+    const { dialect, width } = this.table;
+    const twoLines = lineEnd(text, nextLine(text, from)) === to;
+    if (twoLines && firstLine.split(dialect.delimiter, width).length < width) return false;
+    return this.recordsFollow(text, from, to);
   }
 
   private fits({ fields, fault }: Tokens): boolean {

@@ -13,9 +13,21 @@ interface CodePage {
   typical?(text: string, bytes: string): number;
 }
 
-const WEST = ["äöüßé", "àâæçéèêëîïôœùûüÿ", "áéíóúüñ", "áàâãçéêíóôõúü", "àèéìòóùíïç", "åäöæøéüóè", "äöõüšž", "šžáéíóúý"];
-const ICELANDIC = "áðéíóúýþæö";
+/** The letters beyond ASCII of each language, with those it often borrows. */
+const WEST = ["äöüßéèàçñ", "àâæçéèêëîïôœùûüÿ", "áàâãçéêíóôõúüñ", "àèéìòóùúíïç", "åäöæøéüóè", "äöõüšžáéíóú"];
+const WITH_ACUTES = ["áðéíóúýþæöø", "áéíóúýšž"];
 const CENTRAL = ["ąćęłńóśźż", "áäčďéěíĺľňóôŕřšťúůýž", "áéíóöőúüű", "ăâîşţ", "čćđšž", "äöüß"];
+
+const MISPLACED = [
+  /[\ufffd\p{Cc}\u2500-\u25ff¤¦¨¯¸ˆ˜ˇ˘˛˝˙]/u, // unassigned, box drawing, or an accent on nothing
+  /\p{L}[‚„¡¿¹¼¾¶¬]|[^mM\P{L}]³/u, // a sign that does not follow a letter
+  /[£¥¹³¼¾]\p{L}/u, // one that does not precede a letter
+  /\p{L}[^\p{L}\s’‘´–—…·°×®™\p{ASCII}]\p{L}/u, // one that does not stand inside a word
+  /[a-z][^\p{ASCII}\P{Lu}]|[A-Z][^\p{ASCII}\P{Lu}][a-z]/u, // a capital inside a word
+];
+
+const PLAIN_WESTERN = latin(WESTERN, WEST);
+const NORTH_WESTERN = latin(WESTERN, [...WEST, ...WITH_ACUTES]);
 
 const CODE_PAGES: CodePage[] = [
   latin("windows-1250", CENTRAL),
@@ -56,22 +68,28 @@ export function oddWords(text: string, most = 400): string[] {
 /** Windows-1252 unless the words speak against it; another code page only when it alone fits them. */
 export function guessCodePage(words: string[]): Guess {
   // Turkish ğ, ı and ş are the bytes of Icelandic ð, ý and þ, but Icelandic does not go long without an acute accent.
-  const icelandic = words.some((word) => /[áéíóúæ]/i.test(word)) ? [ICELANDIC] : [];
-  const western = score(latin(WESTERN, [...WEST, ...icelandic]), words);
+  const acutes = words.some((word) => /[áéíóúæ]/i.test(word));
+  const western = score(acutes ? NORTH_WESTERN : PLAIN_WESTERN, words);
   if (words.length === 0 || western.fit >= 0.9) return { encoding: WESTERN, readings: "" };
 
   const ranked = CODE_PAGES.map((page) => score(page, words)).sort((a, b) => b.fit - a.fit);
   const best = ranked[0]!;
-  const foreign = western.misfits.filter((word) => /[\x80-\xff].?[\x80-\xff].?[\x80-\xff]/.test(word));
-  if (best.fit < western.fit + 0.15 && foreign.length < words.length / 4) return { encoding: WESTERN, readings: "" };
-
   const rival = Math.max(western.fit, ranked.find(({ text }) => text !== best.text)?.fit ?? 0);
+  const unrivalled = best.fit < western.fit + 0.15 && western.misfits.filter(isForeign).length < words.length / 4;
+  if (unrivalled || (best.text === western.text && best.fit > rival)) return { encoding: WESTERN, readings: "" };
+
   const clear = words.length >= ENOUGH_WORDS && best.fit >= 0.85 && best.fit - rival >= 0.25;
   const word = western.misfits[0] ?? "";
   const readings = [western, ...ranked.slice(0, 4).filter(({ fit }) => fit > 0.5)].map(
     ({ encoding }) => `${JSON.stringify(decode(word, encoding))} in ${encoding}`,
   );
   return { encoding: clear ? best.encoding : undefined, readings: `one word reads ${readings.join(", ")}` };
+}
+
+/** Whether most of a word lies beyond ASCII, as in scripts other than Latin. */
+function isForeign(word: string): boolean {
+  const odd = word.replace(/[ -~]/g, "").length;
+  return odd >= 3 && odd > word.length / 2;
 }
 
 function score(page: CodePage, words: string[]) {
@@ -88,10 +106,14 @@ function decode(bytes: string, encoding: string): string {
 
 /** A word fits when its letters are those of one language, and no sign stands where a letter should. */
 function latin(encoding: string, alphabets: string[]): CodePage {
-  const languages = alphabets.map((letters) => new RegExp(`^[a-z${letters}${letters.toUpperCase()}µºª\\P{L}]*$`, "iu"));
-  const misplaced =
-    /[\ufffd\p{Cc}\u2500-\u25ff¤¦¨¯¸ˆ˜ˇ˘˛˝˙]|\p{L}[‚„¡¿¹¼¾¶¬]|[£¥¹³¼¾]\p{L}|\p{L}[^\p{L}\s’‘´–—…·°×®™\p{ASCII}]\p{L}|\p{Ll}(?!\p{ASCII})\p{Lu}|\p{Lu}[ŠŽŸŒ]\p{Ll}|[^\p{ASCII}\P{L}]{4}|^[^\p{ASCII}\P{L}]{3}$|[^mM\P{L}]³/u;
-  return { encoding, fits: (word) => !misplaced.test(word) && languages.some((language) => language.test(word)) };
+  const languages = alphabets.map(
+    (letters) => new RegExp(`^[a-zA-Z${letters}${letters.toUpperCase()}µºª\\P{L}]*$`, "u"),
+  );
+  return {
+    encoding,
+    fits: (word) =>
+      !MISPLACED.some((pattern) => pattern.test(word)) && languages.some((language) => language.test(word)),
+  };
 }
 
 function script(encoding: string, letters: string, commonest: string): CodePage {
