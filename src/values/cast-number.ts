@@ -6,6 +6,7 @@ import {
   anyNumber,
   EITHER_MARK,
   givenMark,
+  groupedNumber,
   MINUS_SIGNS,
   NOT_FINITE,
   otherMark,
@@ -39,19 +40,18 @@ export function castNumber(
   const { type } = column;
   if (origin.type !== undefined && !isFreeText(origin)) return castCanonical(text, type, origin.type);
   const notation = notationOf(column, origin, options, reading);
-  const plain = notation.spelled ? respell(text, notation) : text;
-  const digits = notation.spelled && !isFloating(type) ? using(plain, withoutExponent) : plain;
-  const value = using(digits, (number) => fromPlain(number, type));
+  const plain = notation.spelled ? respell(text, notation, !isFloating(type)) : text;
+  const value = using(plain, (number) => fromPlain(number, type));
   return {
     value: firstOf([notation.undecided && [matches(text, EITHER_MARK), "NULL"]], value),
     problem: complain(text, complaint(text, type, notation)),
-    rounded: roundedAway(digits, type),
+    rounded: roundedAway(text, plain, type, notation.mark),
   };
 }
 
 /** The text as a plain number, perhaps with an exponent. NULL if it is no number under the reading. */
 export function plainNumber(text: string, reading: Reading): string {
-  return reading.spelled ? respell(text, { mark: reading.decimal ?? ".", currencies: [] }) : text;
+  return reading.spelled ? respell(text, { mark: reading.decimal ?? ".", currencies: [] }, false) : text;
 }
 
 function castCanonical(text: string, type: DataType, from: DataType): Cast {
@@ -64,7 +64,7 @@ function castCanonical(text: string, type: DataType, from: DataType): Cast {
   return {
     value: using(digits, (number) => fromPlain(number, type)),
     problem,
-    rounded: from === type ? undefined : roundedAway(digits, type),
+    rounded: from === type ? undefined : roundedAway(text, digits, type, "."),
   };
 }
 
@@ -82,12 +82,14 @@ function notationOf(column: Column, origin: Origin, options: ValueOptions, readi
   };
 }
 
-function respell(text: string, { mark, currencies }: Pick<Notation, "mark" | "currencies">): string {
+function respell(text: string, { mark, currencies }: Pick<Notation, "mark" | "currencies">, expand: boolean): string {
+  const ungrouped = `translate(${text}, ',${MINUS_SIGNS}', '.--')`;
   const pointed = (number: string) => (mark === "," ? `replace(${number}, ',', '.')` : number);
   const sign = firstOf([[`regexp_matches(${text}, '[-(${MINUS_SIGNS}]')`, "'-'"]], "''");
   return firstOf([
     [matches(text, anyOf(`-?\\d+(?:[${mark}]\\d+)?`, NOT_FINITE)), pointed(text)],
-    [matches(text, ungroupedNumber(mark)), `translate(${text}, ',${MINUS_SIGNS}', '.--')`],
+    [matches(text, groupedNumber(mark)), pointed(`replace(${text}, '${otherMark(mark)}', '')`)],
+    [matches(text, ungroupedNumber(mark)), expand ? using(ungrouped, withoutExponent) : ungrouped],
     [
       matches(text, printedNumber(mark, currencies)),
       `${sign} || ${pointed(`regexp_replace(${text}, '[^\\d${mark}]+', '', 'g')`)}`,
@@ -118,8 +120,9 @@ function fromPlain(number: string, type: DataType): string {
       [matches(number, "[-+]?(?:\\d+(?:\\.0*)?|\\.0+)"), value],
     ]);
   }
-  if (!isFloating(type)) return firstOf([[matches(number, PLAIN_NUMBER), value]]);
-  const inRange = `strlen(${number}) < 39 AND ${matches(number, PLAIN_NUMBER)}`;
+  const digitsOnly = `NOT (contains(${number}, 'e') OR contains(${number}, 'E') OR contains(${number}, '_'))`;
+  if (!isFloating(type)) return firstOf([[digitsOnly, value]]);
+  const inRange = `strlen(${number}) < 39 AND ${number} >= '-' AND ${number} < ':' AND ${digitsOnly}`;
   const zero = `[-+]?[0.]+(?:${PLAIN_EXPONENT})?`;
   return firstOf([
     [inRange, value],
@@ -129,21 +132,20 @@ function fromPlain(number: string, type: DataType): string {
 }
 
 /** Surplus places of a decimal, or the last digits of a whole number that is too long for a float or a double. */
-function roundedAway(digits: string, type: DataType): string | undefined {
+function roundedAway(text: string, plain: string, type: DataType, mark: DecimalMark): string | undefined {
   if (isInteger(type)) return undefined;
   const scale = decimalOf(type)?.scale;
-  return using(digits, (number) => {
-    if (scale !== undefined) {
-      const long = `strlen(${number}) - instr(${number}, '.') > ${scale}`;
-      return firstOf([[long, matches(number, `[-+]?\\d*\\.\\d{${scale},}[1-9]0*`)]], "false");
-    }
-    const long = `strlen(${number}) > ${type === "float" ? 7 : 15} AND NOT contains(${number}, '.')`;
+  if (scale !== undefined) {
+    const long = `strlen(${text}) - instr(${text}, '${mark}') > ${scale}`;
+    const suspect = plain === text ? long : `${long} OR contains(${text}, 'e') OR contains(${text}, 'E')`;
+    return firstOf([[suspect, matches(plain, `[-+]?\\d*\\.\\d{${scale},}[1-9]0*`)]], "false");
+  }
+  const longAndWhole = `strlen(${text}) > ${type === "float" ? 7 : 15} AND NOT contains(${text}, '${mark}')`;
+  const changed = using(plain, (number) => {
     const kept = `TRY_CAST(TRY_CAST(${number} AS ${sqlType(type)}) AS HUGEINT)`;
-    return firstOf(
-      [[long, `${matches(number, "[-+]?\\d{1,38}")} AND ${kept} <> TRY_CAST(${number} AS HUGEINT)`]],
-      "false",
-    );
+    return `(${matches(number, "[-+]?\\d{1,38}")} AND ${kept} <> TRY_CAST(${number} AS HUGEINT))`;
   });
+  return firstOf([[longAndWhole, changed]], "false");
 }
 
 function complaint(text: string, type: DataType, { mark, currencies, undecided, authority }: Notation): string {

@@ -3,7 +3,7 @@ import type { DataType } from "../data-type.js";
 import { literal, sqlType } from "../engine/sql.js";
 import { anyOf, complain, firstOf, isNot, matches, using, type Branch, type Cast } from "./expressions.js";
 import { isoBranch } from "./iso-text.js";
-import { orderOf, translatePattern } from "./java-pattern.js";
+import { orderOf, strptimeFormat, translatePattern } from "./java-pattern.js";
 import { isFreeText, isTemporal, type DateOrder, type Origin, type Reading } from "./reading.js";
 import { COMPACT, ISO, MONTHS, SHORT_YEAR, UNIVERSAL_SPELLINGS, YEAR_LAST, yearLast } from "./time-spellings.js";
 
@@ -14,16 +14,19 @@ export function castTime(text: string, column: Column, origin: Origin, options: 
   const { type } = column;
   const canonical = origin.type !== undefined && isTemporal(origin.type);
   const format = canonical ? undefined : givenFormat(column, options);
-  const habits = canonical ? {} : habitsOf(type, origin, options, reading);
+  const habits = canonical || format ? {} : habitsOf(origin, options, reading);
   const respellings = format ? [formatBranch(text, format.pattern)] : spelledBranches(text, habits, options);
-  const iso = firstOf(respellings, text);
+  const iso = canonical ? text : firstOf(respellings, text);
   const setting = type === "date" ? "date_format" : "timestamp_format";
   const complaints = format ? [] : spellingComplaints(text, habits, setting);
   const otherwise = format ? `${isNot(type)} in the ${format.setting} ${format.pattern}` : isNot(type);
+  const thorough = using(iso, (name) => fromIso(name, type, options.timeZone));
+  const usual = format?.pattern ?? (habits.disputed ? undefined : habits.pattern);
+  const quick = usual && byStrptime(text, usual, type, options.timeZone);
   return {
-    value: using(iso, (name) => fromIso(name, type, options.timeZone)),
+    value: quick ? `coalesce(${quick}, ${thorough})` : thorough,
     problem: complain(text, firstOf([...complaints, isoComplaint(iso, type, options.timeZone)], literal(otherwise))),
-    rounded: type === "date" ? undefined : beyondMicroseconds(text, format ? iso : text),
+    rounded: type === "date" ? undefined : beyondMicroseconds(text, format?.pattern.includes("SSSSSSS") ? iso : text),
   };
 }
 
@@ -36,11 +39,11 @@ export function givenFormat(column: Column, options: ValueOptions): { pattern: s
 }
 
 /** Without a format of its own, a timestamp takes the order of day and month from `date_format`. */
-function habitsOf(type: DataType, origin: Origin, { dateFormat }: ValueOptions, reading: Reading): Reading {
+function habitsOf(origin: Origin, { dateFormat }: ValueOptions, reading: Reading): Reading {
   if (!isFreeText(origin)) return { spelled: true };
-  if (type === "date" || !dateFormat) return reading;
-  const order = orderOf(dateFormat);
-  return order ? { spelled: true, order } : { ...reading, spelled: true };
+  const order = dateFormat && orderOf(dateFormat);
+  if (!order) return reading;
+  return { spelled: reading.spelled, order, pattern: order === reading.order ? reading.pattern : undefined };
 }
 
 /** Text that does not fit the pattern may still be ISO, unless the pattern has day and month the other way round. */
@@ -51,37 +54,50 @@ function formatBranch(text: string, pattern: string): Branch {
   return swapsIso ? ["true", firstOf([[condition, iso]])] : [condition, iso];
 }
 
-function spelledBranches(text: string, { spelled, order, disputed }: Reading, options: ValueOptions): Branch[] {
-  if (!spelled) return [];
-  const [isYearLast, iso] = isoBranch(text, yearLast(order ?? "dmy"));
-  const certain = matches(text, order ? anyOf(YEAR_LAST[order], YEAR_LAST.both) : YEAR_LAST.both);
-  const borrowed = options.dateFormat ? [translatePattern(options.dateFormat)] : [];
-  return [
-    ...borrowed.map((spelling) => isoBranch(text, spelling)),
-    [order && !disputed ? isYearLast : certain, iso],
-    [matches(text, anyOf(ISO.local, ISO.instant)), `upper(${text})`],
-    ...[...UNIVERSAL_SPELLINGS, COMPACT].map((spelling) => isoBranch(text, spelling)),
-  ];
+function spelledBranches(text: string, { spelled, order, disputed }: Reading, { dateFormat }: ValueOptions): Branch[] {
+  const branches = dateFormat ? [isoBranch(text, translatePattern(dateFormat))] : [];
+  if (spelled ?? order) {
+    const [isYearLast, iso] = isoBranch(text, yearLast(order ?? "dmy"));
+    const certain = matches(text, order ? anyOf(YEAR_LAST[order], YEAR_LAST.both) : YEAR_LAST.both);
+    branches.push([order && !disputed ? isYearLast : certain, iso]);
+  }
+  if (!spelled) return branches;
+  const others = [...UNIVERSAL_SPELLINGS, COMPACT].map((spelling) => isoBranch(text, spelling));
+  return [...branches, [matches(text, anyOf(ISO.local, ISO.instant)), `upper(${text})`], ...others];
 }
 
 /** Guards DuckDB's casts, which also take `epoch`, two-digit years and trailing junk, and drop offsets. */
 function fromIso(iso: string, type: DataType, zone: string): string {
   const beforeYearOne: Branch = [`${iso} < '0001'`, "NULL"];
   if (type === "date") {
-    const bare = `${iso} GLOB '[0-9][0-9][0-9][0-9]-??-?[0-9]'`;
-    const date = `TRY_CAST(${iso} AS DATE)`;
-    return firstOf([beforeYearOne, [bare, date], [matches(iso, ISO.midnight), `TRY_CAST(left(${iso}, 10) AS DATE)`]]);
+    // The cast to DATE ignores what follows a date; the cast to TIMESTAMP does not.
+    const day = `CAST(TRY_CAST(${iso} AS TIMESTAMP) AS DATE)`;
+    const midnight: Branch = [matches(iso, ISO.midnight), `TRY_CAST(left(${iso}, 10) AS DATE)`];
+    return firstOf([beforeYearOne, [`${iso} LIKE '____-__-__'`, day], midnight]);
   }
   const clock = `TRY_CAST(${iso} AS TIMESTAMP)`;
   const instant = `TRY_CAST(${iso} AS ${sqlType("timestamp")})`;
+  const utc = instantOf(clock, "UTC");
   const zoneless = type === "timestamp_ntz";
-  const local = zoneless ? clock : instantOf(clock, zone);
   return firstOf([
     beforeYearOne,
-    [`${iso} LIKE '____-__-_____:__:__'`, local],
+    [`${iso} LIKE '____-__-_____:__:__' OR ${matches(iso, ISO.local)}`, fromClock(clock, type, zone)],
+    [matches(iso, ISO.utc), zoneless ? `timezone(${literal(zone)}, ${utc})` : utc],
     [matches(iso, ISO.instant), zoneless ? `timezone(${literal(zone)}, ${instant})` : instant],
-    [matches(iso, ISO.local), local],
   ]);
+}
+
+/** The quick way for a simple pattern. NULL says only that the thorough way must decide. */
+function byStrptime(text: string, pattern: string, type: DataType, zone: string): string | undefined {
+  const format = strptimeFormat(pattern);
+  if (!format || (type === "date" && /%[HI]/.test(format))) return undefined;
+  // Left to itself, `strptime` takes 24 for the year 24, and `epoch` for any format.
+  const guard = translatePattern(pattern).regex.replace("\\d{4}", "[1-9]\\d{3}");
+  return firstOf([[matches(text, guard), fromClock(`try_strptime(${text}, ${literal(format)})`, type, zone)]]);
+}
+
+function fromClock(clock: string, type: DataType, zone: string): string {
+  return type === "timestamp" ? instantOf(clock, zone) : `CAST(${clock} AS ${sqlType(type)})`;
 }
 
 /**

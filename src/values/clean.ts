@@ -34,6 +34,7 @@ export function unpadded(text: string, options: ValueOptions): string {
 function trimmed(text: string, leading: boolean, trailing: boolean, emptyIsValue: boolean): string {
   if (!leading && !trailing) return emptyIsValue ? text : `nullif(${text}, '')`;
   const trim = leading && trailing ? "trim" : leading ? "ltrim" : "rtrim";
-  const bare = `${text} >= '!' AND ${text} < '~' AND ascii(${text}[-1]) - 33 BETWEEN 0 AND 126`;
+  // Both ends are visible ASCII. `BETWEEN 33 AND 127` would fetch the last character twice.
+  const bare = `${text} >= '!' AND ${text} < '~' AND abs(ascii(${text}[-1]) - 80) < 48`;
   return firstOf([[bare, text]], `nullif(${trim}(${text}, ${BLANKS}), '')`);
 }

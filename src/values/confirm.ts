@@ -41,7 +41,7 @@ export async function confirm(
   const outcomes = new Map<Proposal, Proposal | undefined>(failed.map(({ proposal }) => [proposal, undefined]));
   for (const [index, { proposal }] of wide.entries()) {
     const type = decimalFor(widths[index] ?? []);
-    outcomes.set(proposal, type && { ...proposal, type, reading: { ...proposal.reading, spelled: true } });
+    outcomes.set(proposal, type && { ...proposal, type });
   }
   return proposals.map((list) =>
     list.map((proposal) => (outcomes.has(proposal) ? outcomes.get(proposal) : proposal)).find(Boolean),
@@ -88,7 +88,9 @@ function isNoDate(text: string, { type, reading }: Proposal, origin: Origin, opt
   const cast = (under: Reading) =>
     castTime(text, { name: "", type, nullable: true }, origin, { ...options, timeZone: "UTC" }, under);
   const orders = reading.disputed ? (["dmy", "mdy"] as const) : [reading.order ?? "dmy"];
-  const unread = orders.map((order) => `${cast({ spelled: reading.spelled, order }).value} IS NULL`).join(" AND ");
+  const unread = orders
+    .map((order) => `${cast({ ...reading, order, disputed: undefined }).value} IS NULL`)
+    .join(" AND ");
   return `${text} IS NOT NULL AND ((${unread}) OR ${cast(reading).rounded ?? "false"})`;
 }
 

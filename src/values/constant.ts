@@ -1,6 +1,5 @@
 import { decimalOf, type DataType } from "../data-type.js";
 import { wholeMatcher } from "./expressions.js";
-import { translatePattern } from "./java-pattern.js";
 import { isFloating, isNumeric, isTemporal } from "./reading.js";
 import {
   COMPACT,
@@ -25,11 +24,11 @@ const IN_FILE_NAME = spelling(
     `(?:[-T _]?${part("hour", "\\d\\d")}[-_.]?${part("minute", "\\d\\d")}(?:[-_.]?${part("second", "\\d\\d")})?${part("zone", "Z")}?)?`,
 );
 
-/** The canonical text of a value taken from a file's name, or undefined if it does not read as `type`. */
-export function parseConstant(
+/** Reads one value without DuckDB, by the same spellings as the casts. */
+export function readConstant(
   text: string,
   type: DataType,
-  format: string | undefined,
+  format: Spelling | undefined,
   timeZone: string,
 ): string | undefined {
   if (type === "string") return text;
@@ -56,8 +55,8 @@ function parseNumber(text: string, type: DataType): string | undefined {
   return !fraction && BigInt(number) >= -limit && BigInt(number) < limit ? number : undefined;
 }
 
-function parseTime(text: string, type: DataType, format: string | undefined, timeZone: string): string | undefined {
-  const spellings = format ? [translatePattern(format)] : [...UNIVERSAL_SPELLINGS, COMPACT, IN_FILE_NAME];
+function parseTime(text: string, type: DataType, format: Spelling | undefined, timeZone: string): string | undefined {
+  const spellings = format ? [format] : [...UNIVERSAL_SPELLINGS, COMPACT, IN_FILE_NAME];
   const parts = spellings.map((candidate) => capture(text, candidate)).find(Boolean);
   if (!parts) return undefined;
   const [day, time] = [dayOf(parts), timeOf(parts)];

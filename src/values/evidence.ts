@@ -1,7 +1,8 @@
 import type { DataType } from "../data-type.js";
 import { anyOf, escapeRegex, matches } from "./expressions.js";
+import { translatePattern } from "./java-pattern.js";
 import { anyNumber, CURRENCIES, EITHER_MARK, NOT_FINITE, PLAIN_EXPONENT, PLAIN_NUMBER } from "./number-spellings.js";
-import type { DateOrder, DecimalMark, Reading } from "./reading.js";
+import { isFloating, type DateOrder, type DecimalMark, type Reading } from "./reading.js";
 import type { Clues, Tally } from "./tally.js";
 import { COMPACT, ISO, UNIVERSAL_SPELLINGS, YEAR_LAST } from "./time-spellings.js";
 
@@ -31,19 +32,33 @@ const NUMBER_REGEXES = {
   ...Object.fromEntries(CURRENCIES.map((symbol) => [symbol, `.*${escapeRegex(symbol)}.*`])),
 };
 
+const DECIMAL = "-?(?:0|[1-9]\\d*)\\.\\d+";
+
 export const NUMBER_CLUES: Clues = {
   regexes: NUMBER_REGEXES,
   shortcuts: [
-    { test: (text) => `strlen(${text}) < 16 AND CAST(TRY_CAST(${text} AS BIGINT) AS VARCHAR) = ${text}`, example: "1" },
-    { test: (text) => matches(text, "-?[1-9]\\d{0,2}\\.\\d{3}"), example: "1.250" },
-    { test: (text) => `strlen(${text}) < 17 AND ${matches(text, "-?(?:0|[1-9]\\d*)\\.\\d+")}`, example: "1.5" },
+    { test: (text) => `strlen(${text}) > 16 AND ${matches(text, DECIMAL)}`, example: "1.2345678901234567" },
+    { test: (text) => `strlen(${text}) < 16 AND NOT contains(${text}, '.') AND ${isPlainLong(text)}`, example: "1" },
     {
-      test: (text) => matches(text, "(?:-?[1-9]\\d{0,2}\\.\\d{15,}|[1-9]\\d*\\.\\d+|0\\.\\d+)"),
-      example: "1.2345678901234567",
+      test: (text) => matches(text, "-?(?:(?:0|[1-9]\\d{3,})\\.\\d+|[1-9]\\d*\\.(?:\\d\\d?|\\d{4,}))"),
+      example: "1.5",
     },
+    { test: (text) => matches(text, DECIMAL), example: "1.250" },
+    { test: isPlainLong, example: "1234567890123456" },
     { test: (text) => matches(text, "-?(?:0|[1-9]\\d{0,12}),\\d\\d?"), example: "1,5" },
+    { test: (text) => matches(text, "-?[1-9]\\d{0,2}(?:\\.\\d{3}){1,3},\\d\\d?"), example: "1.234,5" },
+    { test: (text) => matches(text, "-?[1-9]\\d{0,2}(?:,\\d{3}){1,3}\\.\\d\\d?"), example: "1,234.5" },
   ],
 };
+
+function isPlainLong(text: string): string {
+  return `CAST(TRY_CAST(${text} AS BIGINT) AS VARCHAR) = ${text}`;
+}
+
+const SEPARATORS = ["/", ".", "-"];
+
+/** What may follow the date in a reading's pattern, simplest first. */
+const CLOCKS = ["", " HH:mm", " HH:mm:ss", " h:mm a", " h:mm:ss a", "[ HH:mm[:ss[.SSS]]]", "[ h:mm[:ss] a]"];
 
 export const TIME_CLUES: Clues = {
   regexes: {
@@ -51,23 +66,29 @@ export const TIME_CLUES: Clues = {
     universal: anyOf(...UNIVERSAL_SPELLINGS.map(({ regex }) => regex)),
     compact: COMPACT.regex,
     ...YEAR_LAST,
-    clock: ".*(?:\\d:\\d|\\d ?[ap]\\.?m|\\dT\\d).*",
+    timed: ".*(?:\\d:\\d|\\d ?[ap]\\.?m|\\dT\\d).*",
+    ...Object.fromEntries(SEPARATORS.map((mark) => [mark, `\\d\\d?[${mark}]\\d\\d?[${mark}]\\d{4}(?: .*)?`])),
+    ...Object.fromEntries(
+      CLOCKS.map((clock) => [`yyyy${clock}`, `\\d+\\D\\d+\\D${translatePattern(`yyyy${clock}`).regex}`]),
+    ),
   },
   shortcuts: [
-    {
-      test: (text) => `CAST(TRY_CAST(${text} AS DATE) AS VARCHAR) = ${text} AND strlen(${text}) = 10`,
-      example: "2024-01-31",
-    },
+    { test: (text) => `${text} LIKE '____-__-__' AND ${exists(text)}`, example: "2024-01-31" },
+    { test: (text) => `${text} LIKE '____-__-_____:__:__' AND ${exists(text)}`, example: "2024-01-31 10:00:00" },
     {
       test: (text) =>
-        `${text} LIKE '____-__-_____:__:__' AND ${text} >= '0001' AND TRY_CAST(${text} AS TIMESTAMP) IS NOT NULL`,
+        `${matches(text, `${ISO.date}[T ]\\d\\d:\\d\\d:\\d\\d(?:\\.\\d{1,6})?(?:Z|[-+]0\\d:[03]0)?`)} AND ${exists(text)}`,
       example: "2024-01-31 10:00:00",
     },
   ],
 };
 
+function exists(iso: string): string {
+  return `${iso} >= '0001' AND TRY_CAST(${iso} AS TIMESTAMP) IS NOT NULL`;
+}
+
 /** What is known of a number column apart from its values. */
-export interface NumberContext {
+interface NumberContext {
   type: DataType;
   given: DecimalMark | undefined;
   semicolon: boolean;
@@ -83,7 +104,7 @@ export function numberReading(tally: Tally, earlier: Reading, { type, given, sem
   const presumed = !semicolon && tally.some((is) => isNumber(is) && is("either")) ? "." : undefined;
   const { choice, disputed } = given ? { choice: given, disputed: undefined } : decide(votes, earlier.decimal);
   const decimal = choice ?? presumed;
-  const floating = type === "float" || type === "double";
+  const floating = isFloating(type);
   const needsGrammar = tally.some((is) => is("point") && !is("plain") && !(floating && is("plainExponent")));
   const symbols = CURRENCIES.filter((symbol) => tally.some((is) => isNumber(is) && is(symbol)));
   const currency = earlier.currency ?? (symbols.length === 1 ? symbols[0] : undefined);
@@ -99,13 +120,23 @@ export function numberReading(tally: Tally, earlier: Reading, { type, given, sem
 export function timeReading(tally: Tally, earlier: Reading): Reading {
   const votes = { dmy: tally.count((is) => is("dmy")), mdy: tally.count((is) => is("mdy")) };
   const { choice: order, disputed } = decide<DateOrder>(votes, earlier.order);
-  const needsGrammar = tally.some((is) => !is("iso") && (is("universal") || is("compact") || is("either")));
+  const needsGrammar = tally.some((is) => !is("iso") && (is("universal") || is("compact") || (!order && is("both"))));
+  const pattern = earlier.pattern ?? (order && !disputed ? patternOf(tally, order) : undefined);
   return {
-    ...((needsGrammar || order) && { spelled: true }),
+    ...((earlier.spelled ?? needsGrammar) && { spelled: true }),
     ...(order && { order }),
-    ...(earlier.pattern && { pattern: earlier.pattern }),
+    ...(pattern && { pattern }),
     ...(disputed && { disputed }),
   };
+}
+
+function patternOf(tally: Tally, order: DateOrder): string | undefined {
+  const dates = ["universal", "compact", order, "either"];
+  const isShared = (clue: string) => tally.every((is) => is("iso") || !dates.some(is) || is(clue));
+  const separator = SEPARATORS.find(isShared);
+  const clock = CLOCKS.find((ending) => isShared(`yyyy${ending}`));
+  if (separator === undefined || clock === undefined) return undefined;
+  return (order === "dmy" ? ["dd", "MM", "yyyy"] : ["MM", "dd", "yyyy"]).join(separator) + clock;
 }
 
 /** What was remembered stands; otherwise the majority does. Either is disputed by a single vote against it. */

@@ -43,14 +43,22 @@ export function firstOf(branches: (Branch | false | undefined)[], otherwise = "N
 let variables = 0;
 
 /** A lambda whose parameter hides no other. */
-export function lambda(body: (parameter: string) => string): string {
+function lambda(body: (parameter: string) => string): string {
   const parameter = `_v${(variables++).toString(36)}`;
   return `lambda ${parameter}: ${body(parameter)}`;
 }
 
+export function mapList(list: string, body: (item: string) => string): string {
+  return `list_transform(${list}, ${lambda(body)})`;
+}
+
+export function firstNotNull(list: string): string {
+  return `list_filter(${list}, ${lambda((item) => `${item} IS NOT NULL`)})[1]`;
+}
+
 /** Evaluates `value` once, however often `body` names it. Inside a `CASE`, DuckDB shares no subexpression by itself. */
 export function using(value: string, body: (name: string) => string): string {
-  return /^\w+$/.test(value) ? body(value) : `list_transform([${value}], ${lambda(body)})[1]`;
+  return /^(\w+|"[^"]+")$/.test(value) ? body(value) : `${mapList(`[${value}]`, body)}[1]`;
 }
 
 /** A message that quotes the text, shortened, and goes on with the SQL `complaint`. */

@@ -3,7 +3,7 @@ import type { Proposal } from "./confirm.js";
 import { NUMBER_CLUES, numberReading, TIME_CLUES, timeReading } from "./evidence.js";
 import { translatePattern } from "./java-pattern.js";
 import { CURRENCIES } from "./number-spellings.js";
-import { PLAIN_READING, type DateOrder } from "./reading.js";
+import { PLAIN_READING } from "./reading.js";
 import type { Clues, Tally } from "./tally.js";
 
 /** A family of types that a column of free text may belong to. */
@@ -23,11 +23,6 @@ const BOOLEAN: Guess = {
   fits: (is) => is("word"),
   propose: () => ({ type: "boolean", reading: PLAIN_READING }),
 };
-
-const SEPARATORS = ["/", ".", "-"];
-
-/** Endings of the pattern that `add` writes down, simplest first. */
-const CLOCKS = ["", " HH:mm", " HH:mm:ss", " h:mm a", " h:mm:ss a", "[ HH:mm[:ss[.SSS]]]", "[ h:mm[:ss] a]"];
 
 /** In order of preference. A date format that is given comes before numbers, since it may be `yyyyMMdd`. */
 export function guessesFor(options: ValueOptions): Guess[] {
@@ -53,36 +48,23 @@ function numberGuess({ decimalSeparator: given }: ValueOptions): Guess {
 
 function timeGuess({ dateFormat, timestampFormat }: ValueOptions): Guess {
   const formatted = (pattern: string | undefined) => (pattern ? translatePattern(pattern).regex : "");
-  const afterDate = (clock: string) => `\\d+[-/.]\\d+[-/.]${formatted(`yyyy${clock}`)}`;
   const regexes = {
     ...TIME_CLUES.regexes,
     dateFormat: formatted(dateFormat),
     timestampFormat: formatted(timestampFormat),
-    ...Object.fromEntries(SEPARATORS.map((mark) => [mark, `\\d+[${mark}]\\d+[${mark}]\\d+(?: .*)?`])),
-    ...Object.fromEntries(CLOCKS.map((clock) => [`clock${clock}$`, afterDate(clock)])),
   };
   const spellings = ["iso", "universal", "dmy", "mdy", "either", "dateFormat", "timestampFormat"];
   return {
-    clues: { regexes, shortcuts: TIME_CLUES.shortcuts },
-    fits: (is) => spellings.some(is) || (is("compact") && is("clock")),
+    clues: { ...TIME_CLUES, regexes },
+    fits: (is) => spellings.some(is) || (is("compact") && is("timed")),
     propose(tally) {
-      const timed = tally.some((is) => !is("dateFormat") && (is("clock") || is("timestampFormat")));
+      const timed = tally.some((is) => !is("dateFormat") && (is("timed") || is("timestampFormat")));
       const given = timed ? timestampFormat : dateFormat;
-      const reading = given ? PLAIN_READING : timeReading(tally, PLAIN_READING);
-      const pattern = reading.order && !reading.disputed && !dateFormat ? patternOf(tally, reading.order) : undefined;
       return {
         type: timed ? "timestamp" : "date",
-        reading: pattern ? { ...reading, pattern } : reading,
+        reading: given ? PLAIN_READING : timeReading(tally, PLAIN_READING),
         check: tally.allCommon && !given ? undefined : "dates",
       };
     },
   };
-}
-
-function patternOf(tally: Tally, order: DateOrder): string | undefined {
-  const isShared = (clue: string) => tally.every((is) => is("iso") || is(clue));
-  const separator = SEPARATORS.find(isShared);
-  const clock = CLOCKS.find((ending) => isShared(`clock${ending}$`));
-  if (separator === undefined || clock === undefined) return undefined;
-  return (order === "dmy" ? ["dd", "MM", "yyyy"] : ["MM", "dd", "yyyy"]).join(separator) + clock;
 }

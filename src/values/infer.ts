@@ -4,7 +4,7 @@ import type { Session } from "../engine/session.js";
 import { confirm, type Proposal } from "./confirm.js";
 import { guessesFor, type Guess } from "./guesses.js";
 import { isFloating, isNumeric, PLAIN_READING, type Reading } from "./reading.js";
-import { glance, Tally, tallyAll, type Clues, type TextSource } from "./tally.js";
+import { extremes, glance, Tally, tallyAll, type TextSource } from "./tally.js";
 import { storable, unify } from "./unify.js";
 
 export interface Inferred {
@@ -46,29 +46,32 @@ async function proposeFromText(
   options: ValueOptions,
   guesses: Guess[],
 ): Promise<Map<number, Proposal[]>> {
-  const sample = await glance(session, sources, columns);
-  const semicolon = (column: number) => sources.some((source) => source.origins[column]?.semicolon);
-  const trials = columns.map((column) => {
-    const values = sample.get(column) ?? [];
-    const alive = guesses.filter(({ clues, fits }) => new Tally(column, clues).addValues(values).every(fits));
-    return { column, values, tried: alive.map((guess) => ({ guess, tally: new Tally(column, guess.clues) })) };
-  });
-  const presence = new Map(
-    trials.flatMap(({ column, values }) => (values.length ? [] : [[column, new Tally(column, ANY)]])),
+  const first = await glance(session, sources, columns);
+  const late = await extremes(
+    session,
+    sources,
+    columns.filter((column) => !first.get(column)?.length),
   );
-  const tallies = trials.flatMap(({ tried }) => tried.map(({ tally }) => tally));
-  await tallyAll(session, sources, [...tallies, ...presence.values()], options);
+  const trials = [...new Map([...first, ...late])].flatMap(([column, sample]) => {
+    const alive = guesses.filter(({ clues, fits }) => new Tally(column, clues).addValues(sample).every(fits));
+    const tried = alive.map((guess) => ({ guess, tally: new Tally(column, guess.clues) }));
+    return sample.length > 0 ? [{ column, tried }] : [];
+  });
+  await tallyAll(
+    session,
+    sources,
+    trials.flatMap(({ tried }) => tried.map(({ tally }) => tally)),
+    options,
+  );
 
-  const filled = trials.filter(({ column }) => presence.get(column)?.some(() => true) ?? true);
   return new Map(
-    filled.map(({ column, tried }) => {
+    trials.map(({ column, tried }) => {
+      const semicolon = sources.some((source) => source.origins[column]?.semicolon);
       const fitting = tried.filter(({ guess, tally }) => tally.every(guess.fits));
-      return [column, [...fitting.flatMap(({ guess, tally }) => guess.propose(tally, semicolon(column)) ?? []), TEXT]];
+      return [column, [...fitting.flatMap(({ guess, tally }) => guess.propose(tally, semicolon) ?? []), TEXT]];
     }),
   );
 }
-
-const ANY: Clues = { regexes: { any: "" }, shortcuts: [] };
 
 /** Whether whole numbers fit beside doubles depends on their digits, so that is left to `confirm`. */
 function withStatedTypes(fromText: Proposal[], stated: DataType[]): Proposal[] {

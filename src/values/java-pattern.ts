@@ -1,6 +1,8 @@
+import type { DataType } from "../data-type.js";
 import { LandfallError } from "../errors.js";
+import { readConstant } from "./constant.js";
 import { escapeRegex } from "./expressions.js";
-import type { DateOrder } from "./reading.js";
+import { isTemporal, type DateOrder } from "./reading.js";
 import {
   MERIDIEM,
   MONTH_NAME,
@@ -31,6 +33,10 @@ const NUMBERS: Record<string, TimePart> = {
 };
 const WORDS: Record<string, string> = { M: MONTH_NAME, L: MONTH_NAME, E: WEEKDAY, a: MERIDIEM };
 const ZONE_LETTERS = "XxZzO";
+const STRPTIME: Record<string, string> = {
+  ...{ yyyy: "%Y", MM: "%m", M: "%m", MMM: "%b", MMMM: "%B", dd: "%d", d: "%d" },
+  ...{ HH: "%H", H: "%H", hh: "%I", h: "%I", a: "%p", mm: "%M", ss: "%S", SSS: "%f", SSSSSS: "%f" },
+};
 
 /** What is wrong with a Java date pattern, if anything. */
 export function checkPattern(pattern: string): string | undefined {
@@ -69,11 +75,35 @@ export function translatePattern(pattern: string): Spelling {
   return spelling(pieces.join("").replace(/\\\.\(<fraction>\\d\+\)/g, "(?:$&)?"));
 }
 
+/** The same pattern for DuckDB's `strptime`, if it is simple enough for the two to agree. */
+export function strptimeFormat(pattern: string): string | undefined {
+  const tokens = tokenize(pattern);
+  const pieces = tokens.map((token, index) => {
+    if ("bracket" in token) return undefined;
+    if ("text" in token) return /[%\d]/.test(token.text) ? undefined : token.text;
+    return token.width === 1 && touchesNumber(tokens, index) && numberOf(token)
+      ? undefined
+      : STRPTIME[token.letter.repeat(token.width)];
+  });
+  const format = pieces.includes(undefined) ? undefined : pieces.join("");
+  return format?.includes("%H") && format.includes("%p") ? undefined : format;
+}
+
 /** Whether the day or the month comes first, in a pattern that ends its date with the year. */
 export function orderOf(pattern: string): DateOrder | undefined {
   const date = translatePattern(pattern).parts.filter((name) => /^(day|month|year|shortYear)$/.test(name));
   if (date[0] === "day" && date[1] === "month") return "dmy";
   return date[0] === "month" && date[1] === "day" ? "mdy" : undefined;
+}
+
+/** The canonical text of a value taken from a file's name, or undefined if it does not read as `type`. */
+export function parseConstant(
+  text: string,
+  type: DataType,
+  format: string | undefined,
+  timeZone: string,
+): string | undefined {
+  return readConstant(text, type, format && isTemporal(type) ? translatePattern(format) : undefined, timeZone);
 }
 
 function tokenize(pattern: string): Token[] {
@@ -128,5 +158,3 @@ function checkBrackets(tokens: Token[]): string | undefined {
   }
   return depth === 0 ? undefined : "its square brackets do not pair up";
 }
-
-export { parseConstant } from "./constant.js";

@@ -26,6 +26,11 @@ export function ungroupedNumber(mark: DecimalMark): string {
   return `${SIGN}?(?:\\d+[${mark}]?\\d*|[${mark}]\\d+)(?:e${SIGN}?\\d+)?`;
 }
 
+/** The commonest kind of `printedNumber`: `1,234.56` or `1.234,56`. */
+export function groupedNumber(mark: DecimalMark): string {
+  return `-?[1-9]\\d{0,2}(?:[${otherMark(mark)}]\\d{3})+(?:[${mark}]\\d+)?`;
+}
+
 /** A number as accounts and reports print it: grouped, with a sign on either side, or in parentheses. */
 export function printedNumber(mark: DecimalMark, currencies: string[]): string {
   const separators = [`[${otherMark(mark)}]`, SPACE, "['’]"];

@@ -15,14 +15,14 @@ export type DateOrder = "dmy" | "mdy";
 
 /** How a column's free text spells its numbers or dates. Kept in state, so a field never changes its meaning. */
 export interface Reading {
-  /** Some values are neither plain numbers nor ISO dates, and need the full grammar. */
+  /** Some values need the full grammar: they are neither plain numbers, nor ISO dates, nor dates that `order` reads. */
   spelled?: true;
   decimal?: DecimalMark;
   /** The one currency symbol that may stand beside a number. */
   currency?: string;
   /** For dates that end in the year. */
   order?: DateOrder;
-  /** A Java pattern that fits all the dates that inference saw. */
+  /** A Java pattern that fits all the dates seen that are not ISO. It makes casts quick; others still read. */
   pattern?: string;
   /** Some values contradict `decimal` or `order`, which comes from the `column`'s majority or from `earlier` files. */
   disputed?: "column" | "earlier";
@@ -37,9 +37,9 @@ export function isSettled(reading: Reading): boolean {
 
 /** The column `format` under which later, ambiguous files read the same way. Plain spellings need none. */
 export function formatOf(reading: Reading, type: DataType): string | undefined {
-  if (!isSettled(reading) || !reading.spelled) return undefined;
+  if (!isSettled(reading)) return undefined;
   if (isTemporal(type)) return reading.pattern;
-  if (!isNumeric(type) || !reading.decimal) return undefined;
+  if (!isNumeric(type) || !reading.decimal || !reading.spelled) return undefined;
   return reading.decimal === "," ? "#.##0,00" : "#,##0.00";
 }
 

@@ -15,12 +15,15 @@ export interface TextSource {
 export interface Clues<Name extends string = string> {
   /** At most 30. */
   regexes: Record<Name, string>;
-  /** Cheap tests for the commonest values, each with an example that matches the same regexes as all that pass it. */
+  /** Cheap tests for the commonest values, each with an example that stands for all that pass it and no earlier one. */
   shortcuts: { test: (text: string) => string; example: string }[];
 }
 
-const GLANCE_ROWS = 200;
+const GLANCE_ROWS = 50;
+const GLANCE_BYTES = 200;
 const SHORTCUT_BIT = 1 << 30;
+/** The mask of a null. A filter would do, but DuckDB pushes it down and then trims every value twice. */
+const NOTHING = -1;
 
 /** How many of a column's values match each combination of clues. Nulls are left out. */
 export class Tally<Name extends string = string> {
@@ -37,9 +40,7 @@ export class Tally<Name extends string = string> {
 
   /** Adds values from a glance. */
   addValues(values: string[]): this {
-    for (const value of new Set(values)) {
-      this.add(maskOf(value, this.clues), values.filter((other) => other === value).length);
-    }
+    for (const value of values) this.add(maskOf(value, this.clues), 1);
     return this;
   }
 
@@ -77,10 +78,35 @@ export async function glance(
   const free = columns.filter((column) => hasFreeText(source, column));
   const rows = await withOpen(source, (select) =>
     session.rows<Record<string, string | null>>(
-      `SELECT ${free.map((column) => `t${column}`).join(", ")} FROM (${select}) LIMIT ${GLANCE_ROWS}`,
+      `SELECT ${free.map((column) => `${ifShort(`t${column}`)} AS t${column}`).join(", ")} FROM (${select}) LIMIT ${GLANCE_ROWS}`,
     ),
   );
   return new Map(free.map((column) => [column, rows.flatMap((row) => row[`t${column}`]?.trim() || [])]));
+}
+
+/** The least and the greatest value of each of `columns` in each source. A column that is all null has none. */
+export async function extremes(
+  session: Session,
+  sources: TextSource[],
+  columns: number[],
+): Promise<Map<number, string[]>> {
+  const found = new Map(columns.map((column): [number, string[]] => [column, []]));
+  for (const source of sources) {
+    const free = columns.filter((column) => hasFreeText(source, column));
+    if (free.length === 0) continue;
+    const ends = free.map((column) => `[min(${ifShort(`t${column}`)}), max(${ifShort(`t${column}`)})] AS t${column}`);
+    const [row] = await withOpen(source, (select) =>
+      session.rows<Record<string, (string | null)[]>>(`SELECT ${ends.join(", ")} FROM (${select})`),
+    );
+    for (const column of free)
+      found.get(column)?.push(...(row?.[`t${column}`] ?? []).flatMap((end) => end?.trim() || []));
+  }
+  return found;
+}
+
+/** Long text is no number or date, and could keep JavaScript's regexes busy for long. */
+function ifShort(text: string): string {
+  return firstOf([[`strlen(${text}) > ${GLANCE_BYTES}`, "'…'"]], text);
 }
 
 /** Fills the tallies from every row of free text. Columns that share their clues share one expression, however many. */
@@ -101,10 +127,8 @@ export async function tallyAll(
           group.map(({ column }, slot) => ({ column, slot })),
           options,
         );
-        const rows = await session.rows<{ slot: number; mask: number; count: string }>(
-          `SELECT slot, ${maskSql("text", clues)} AS mask, count(*) AS count FROM (${texts}) GROUP BY ALL`,
-        );
-        for (const { slot, mask, count } of rows) if (mask >= 0) group[slot]?.add(mask, Number(count));
+        const rows = await session.rows<{ slot: number; mask: number; count: string }>(countMasks(texts, clues));
+        for (const { slot, mask, count } of rows) if (mask !== NOTHING) group[slot]?.add(mask, Number(count));
       }
     });
   }
@@ -127,7 +151,7 @@ export async function withOpen<T>(source: TextSource, work: (select: string) => 
   }
 }
 
-export function hasFreeText(source: TextSource, column: number): boolean {
+function hasFreeText(source: TextSource, column: number): boolean {
   return isFreeText(source.origins[column] ?? {});
 }
 
@@ -139,13 +163,20 @@ function maskOf(value: string, clues: Clues): number {
   return compiled.reduce((mask, matcher, bit) => (matcher.test(value) ? mask | (1 << bit) : mask), 0);
 }
 
-function maskSql(text: string, clues: Clues): string {
+/** Regexes are dear, so they see only the values that no shortcut took, and each of those once. */
+function countMasks(texts: string, clues: Clues): string {
   const shortcuts = clues.shortcuts.map(({ test, example }): Branch => [
-    test(text),
+    test("text"),
     String(maskOf(example, clues) | SHORTCUT_BIT),
   ]);
   const bits = Object.values(clues.regexes).map(
-    (regex, bit) => `CAST(${matches(text, regex)} AS INTEGER) * ${1 << bit}`,
+    (regex, bit) => `CAST(${matches("rare", regex)} AS INTEGER) * ${1 << bit}`,
   );
-  return firstOf([[`${text} IS NULL OR ${text} = ''`, "-1"], ...shortcuts], bits.join(" + "));
+  return `
+    SELECT slot, coalesce(common, ${bits.join(" + ")}) AS mask, sum(count) AS count
+    FROM (
+      SELECT slot, common, CASE WHEN common IS NULL THEN text END AS rare, count(*) AS count
+      FROM (SELECT slot, text, ${firstOf([["text IS NULL OR text = ''", String(NOTHING)], ...shortcuts])} AS common FROM (${texts}))
+      GROUP BY ALL)
+    GROUP BY ALL`;
 }

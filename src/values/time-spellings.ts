@@ -65,11 +65,12 @@ export const ZONE = anyOf(
 const ISO_DATE = "\\d{4}-\\d\\d-\\d\\d";
 const ISO_OFFSET = "(?:Z|[-+](?:0\\d|1[0-8])(?::?[0-5]\\d)?)";
 
-/** The ISO forms that DuckDB's own casts read correctly. */
+/** The ISO forms that DuckDB's own casts read correctly, provided that `T` and `Z` are capitals. */
 export const ISO = {
   date: ISO_DATE,
   local: `${ISO_DATE}(?:[T ]\\d\\d:\\d\\d(?::\\d\\d(?:\\.\\d+)?)?)?`,
   instant: `${ISO_DATE}[T ]\\d\\d:\\d\\d:\\d\\d(?:\\.\\d+)?${ISO_OFFSET}`,
+  utc: `${ISO_DATE}[T ]\\d\\d:\\d\\d:\\d\\d(?:\\.\\d+)?(?:Z|\\+00(?::00)?)`,
   midnight: `${ISO_DATE}(?:[T ]00:00(?::00(?:\\.0+)?${ISO_OFFSET}?)?)?`,
 };
 

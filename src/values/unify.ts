@@ -2,6 +2,9 @@ import { looseName, safeName, sameName } from "../column-names.js";
 import { decimalOf, field, isNested, type DataType, type Field } from "../data-type.js";
 import { isFloating, isInteger, isNumeric, isTemporal } from "./reading.js";
 
+/** The time that DuckDB takes to plan a cast doubles with each array or map inside another. */
+const MAX_COLLECTION_DEPTH = 10;
+
 const INTEGER_DIGITS = new Map<DataType, number>([
   ["byte", 3],
   ["short", 5],
@@ -23,20 +26,22 @@ export function unify(a: DataType, b: DataType): DataType {
 }
 
 /** The type as a target table can hold it. A struct whose fields Spark could not name or tell apart stays JSON text. */
-export function storable(type: DataType): DataType {
+export function storable(type: DataType, collections = 0): DataType {
   if (!isNested(type)) return type === "timestamp_ntz" ? "timestamp" : type;
+  if (type.type !== "struct" && collections === MAX_COLLECTION_DEPTH) return "string";
+  const inside = (inner: DataType) => storable(inner, type.type === "struct" ? collections : collections + 1);
   switch (type.type) {
     case "array":
-      return { type: "array", elementType: storable(type.elementType), containsNull: true };
+      return { type: "array", elementType: inside(type.elementType), containsNull: true };
     case "map":
       return {
         type: "map",
-        keyType: storable(type.keyType),
-        valueType: storable(type.valueType),
+        keyType: inside(type.keyType),
+        valueType: inside(type.valueType),
         valueContainsNull: true,
       };
     case "struct": {
-      const fields = type.fields.map((old) => field(safeName(old.name), storable(old.type)));
+      const fields = type.fields.map((old) => field(safeName(old.name), inside(old.type)));
       return fields.length > 0 && bindsBack(type.fields, fields) ? { type: "struct", fields } : "string";
     }
   }

@@ -76,7 +76,7 @@ describe("free text", () => {
   });
 
   test("an ambiguous column gets its type but no reading, so that its rows are refused until a setting says", async () => {
-    expect(await infer([[{}, ["03/04/2024"]]])).toEqual({ type: "date", reading: { spelled: true } });
+    expect(await infer([[{}, ["03/04/2024"]]])).toEqual({ type: "date", reading: {} });
     expect(await infer([[{ semicolon: true }, ["1.250"]]])).toEqual({ type: "double", reading: {} });
   });
 
@@ -100,6 +100,7 @@ describe("typed files", () => {
     ["timestamp", ["date", "timestamp"]],
     ["array<struct<a:long,b_c:date>>", ["array<struct<a:int>>", "array<struct<`b c`:date,a:long>>"]],
     ["string", ["struct<a:int,A:int>"]],
+    [`${"array<".repeat(10)}string${">".repeat(10)}`, [`${"array<".repeat(40)}long${">".repeat(40)}`]],
   ])("%s holds %j", async (type, types) => {
     expect((await infer(types.map((name) => [typed(name), ["1"]]))).type).toBe(type);
   });

@@ -1,3 +1,4 @@
+import fc from "fast-check";
 import { expect, test } from "vitest";
 import { loadColumn, outcomes, REFUSED, refusing, typed } from "./load-column.js";
 
@@ -82,4 +83,43 @@ test("only in XML does a lone or wrapped element stand for an array", async () =
   const structs = { '{"n":"7"}': "[{'n': 7}]", '{"line":{"n":"7"}}': "[{'n': 7}]" };
   expect(await outcomes("array<struct<n:int>>", structs, xml)).toEqual(structs);
   expect((await loadColumn("array<int>", ["7"])).values).toEqual([REFUSED]);
+});
+
+test("a typed file's values read the same whether or not its type matches the column's", async () => {
+  const type =
+    "struct<Order_ID:long,lines:array<struct<price:decimal(38,2),note:string>>,by_day:map<date,int>,extra:date>";
+  const from = "struct<by_day:map<string,long>,`order id`:long,lines:array<struct<price:decimal(38,2),note:string>>>";
+  const cases = {
+    '{"order id":1,"lines":[{"price":12345678901234567890123.10,"note":1.10},null,{}],"by_day":{"2024-01-31":2}}':
+      "{'Order_ID': 1, 'lines': [{'price': 12345678901234567890123.10, 'note': 1.10}, NULL, {'price': NULL, 'note': NULL}], " +
+      "'by_day': {2024-01-31=2}, 'extra': NULL}",
+    '{"lines":[],"by_day":{}}': "{'Order_ID': NULL, 'lines': [], 'by_day': {}, 'extra': NULL}",
+    "{}": "{'Order_ID': NULL, 'lines': NULL, 'by_day': NULL, 'extra': NULL}",
+    ...refusing('{"by_day":{"soon":1}}', '{"by_day":{"2024-01-31":9999999999}}'),
+  };
+  expect(await outcomes(type, cases, { origin: typed(from) })).toEqual(cases);
+  expect(await outcomes(type, cases)).toEqual(cases);
+});
+
+test("a typed file's field that the column lacks refuses only the rows that have it", async () => {
+  const cases = { '{"a":1,"b":null}': "{'a': 1}", '{"a":1,"b":2}': REFUSED };
+  expect(await outcomes("struct<a:int>", cases, { origin: typed("struct<a:long,b:long>") })).toEqual(cases);
+});
+
+test("a map's keys may be nested themselves, but may not repeat", async () => {
+  const type = "map<array<int>,string>";
+  expect((await loadColumn(type, ['{"[1,2]":"a"}'], { origin: typed(type) })).values).toEqual(["{[1, 2]=a}"]);
+  for (const origin of [{}, typed("map<string,long>")]) {
+    expect((await loadColumn("map<string,int>", ['{"a":1,"a":2}'], { origin })).values).toEqual([REFUSED]);
+  }
+});
+
+test("any JSON number keeps its spelling as a string", async () => {
+  const spelling = fc.stringMatching(/^-?(0|[1-9]\d{0,22})(\.0{0,8}\d{1,20})?([eE][-+]?\d{1,3})?$/);
+  const numbers = fc.sample(spelling, { seed: 3, numRuns: 3000 });
+  const { values } = await loadColumn(
+    "array<string>",
+    numbers.map((number) => `[${number}]`),
+  );
+  expect(values).toEqual(numbers.map((number) => `[${number}]`));
 });
