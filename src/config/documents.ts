@@ -68,7 +68,7 @@ function translate(text: string, from: string, to: string): string {
 }
 
 async function yamlDocuments(file: string, source: string): Promise<unknown[]> {
-  const yaml = await import("yaml");
+  const { default: yaml } = await import("yaml");
   const text = source
     .replace(UNQUOTED, (found) => translate(found, PUNCTUATION, STAND_INS))
     .replace(/^([ -]*(?:comment_character|file_delimiter): +)([#|])[ \t]*$/gm, '$1"$2"');
