@@ -31,13 +31,16 @@ export function groupedNumber(mark: DecimalMark): string {
   return `-?[1-9]\\d{0,2}(?:[${otherMark(mark)}]\\d{3})+(?:[${mark}]\\d+)?`;
 }
 
-/** A number as accounts and reports print it: grouped, with a sign on either side, or in parentheses. */
+/**
+ * A number as accounts and reports print it: grouped, with a minus on either side, or in parentheses. Not `12.-`, which
+ * is twelve on a price tag, nor `5+`, which is five or more.
+ */
 export function printedNumber(mark: DecimalMark, currencies: string[]): string {
   const separators = [`[${otherMark(mark)}]`, SPACE, "['’]"];
   const western = separators.map((separator) => `[1-9]\\d{0,2}(?:${separator}\\d{3})+`);
   const indian = mark === "." ? ["[1-9]\\d?(?:,\\d\\d)+,\\d{3}"] : [];
-  const digits = anyOf(`${anyOf("\\d+", ...western, ...indian)}(?:[${mark}]\\d*)?`, `[${mark}]\\d+`);
-  const signed = (amount: string) => anyOf(`(?:${SIGN} ?)?${amount}`, `${amount} ?(?:${MINUS}|\\+)`, `\\(${amount}\\)`);
+  const digits = anyOf(`${anyOf("\\d+", ...western, ...indian)}(?:[${mark}]\\d+)?`, `[${mark}]\\d+`);
+  const signed = (amount: string) => anyOf(`(?:${SIGN} ?)?${amount}`, `${amount} ?${MINUS}`, `\\(${amount}\\)`);
   if (currencies.length === 0) return signed(digits);
 
   const symbol = anyOf(...currencies.map(escapeRegex));

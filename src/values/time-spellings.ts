@@ -87,10 +87,10 @@ const IN_ZONE = `(?: ?${ZONE}(?: ?\\([a-z ]+\\)|\\[[\\w/+-]+\\]| UTC)?)?`;
 const TIME = anyOf(`${CLOCK}(?:(?:${SPACES})?${MERIDIEM})?`, `${HOUR} ?${MERIDIEM}`) + IN_ZONE;
 
 /** What may follow a date. */
-export const AT_TIME = `(?:${anyOf("T", `,?${SPACES}(?:at |- )?`)}${TIME})?`;
+const AT_TIME = `(?:${anyOf("T", `,?${SPACES}(?:at |- )?`)}${TIME})?`;
 
 /** Between the numbers of a date. */
-export const DATE_GAP = "(?:[-/]|\\. ?)";
+const DATE_GAP = "(?:[-/]|\\. ?)";
 
 export const COMPACT = spelling(
   part("year", "[12]\\d{3}|9999") +

@@ -77,6 +77,9 @@ describe("spellings", () => {
     ["1,23,4", REFUSED],
     ["(-5)", REFUSED],
     ["-5-", REFUSED],
+    ["12.-", REFUSED],
+    ["12,-", REFUSED],
+    ["5+", REFUSED],
     ["1,234 567.5", REFUSED],
   ])("%s alone is %s", async (text, value) => {
     expect((await loadColumn("decimal(10,2)", [text])).values).toEqual([value]);
