@@ -7,7 +7,7 @@ import type { StrictCsv, StrictFile } from "./strict.js";
 
 /** A smaller file is checked so quickly that DuckDB gains nothing by starting first. */
 const HEAD_START_BYTES = 4 << 20;
-const ASSUMED_LONGEST = 2 << 20;
+const ASSUMED_LONGEST = 1 << 20;
 
 /** A local file that DuckDB can read as it is, for as long as its records turn out to be strict. */
 export interface InPlace {
@@ -23,6 +23,7 @@ export class Draft {
   private bytes = 0;
   private longest = 0;
   private hasCorrupt = false;
+  private parallel = true;
   private scratch?: { path: string; handle: FileHandle };
   private writing?: Promise<ParquetFile>;
 
@@ -34,7 +35,7 @@ export class Draft {
   ) {
     // DuckDB reads while the records are still being checked. Its result counts only if they all pass.
     if (inPlace && inPlace.bytes >= HEAD_START_BYTES) {
-      this.begin({ ...inPlace, longest: ASSUMED_LONGEST, hasCorrupt: false });
+      this.begin({ ...inPlace, longest: ASSUMED_LONGEST, hasCorrupt: false, parallel: true });
     }
   }
 
@@ -44,6 +45,8 @@ export class Draft {
 
   async add(run: Run): Promise<void> {
     if (!run.verbatim || !this.inPlace) await (await this.scratchFile()).appendFile(run.bytes);
+    if (run.multiline || run.longest > ASSUMED_LONGEST) await this.abandonWrite();
+    this.parallel &&= !run.multiline;
     this.bytes += run.bytes.length;
     this.records += run.records;
     this.longest = Math.max(this.longest, run.longest);
@@ -62,10 +65,10 @@ export class Draft {
     let parquet = await this.writing?.catch((error: unknown) => {
       if (error instanceof LandfallError) throw error;
     });
-    // DuckDB's threads have to guess where records begin, and line ends inside quotes can defeat them.
+    // One thread reads more surely than several, so it gets the last word.
     if (parquet?.rows !== records) {
       await this.abandonWrite();
-      parquet = await this.request.write(layout, this.strict.select(this.file(), { parallel: false }));
+      parquet = await this.request.write(layout, this.strict.select({ ...this.file(), parallel: false }));
     }
     this.writing = undefined;
     await this.discard();
@@ -82,13 +85,13 @@ export class Draft {
   }
 
   private file(): StrictFile {
-    const { inPlace, scratch, bytes, hasCorrupt } = this;
+    const { inPlace, scratch, bytes, hasCorrupt, parallel } = this;
     const longest = Math.max(this.longest, inPlace?.start ?? this.strict.header.length);
-    return { path: (inPlace ?? scratch)!.path, bytes, longest, hasCorrupt };
+    return { path: (inPlace ?? scratch)!.path, bytes, longest, hasCorrupt, parallel };
   }
 
   private begin(file: StrictFile): void {
-    this.writing = this.request.write(this.layout, this.strict.select(file, { parallel: true }));
+    this.writing = this.request.write(this.layout, this.strict.select(file));
     // It is awaited later; until then a failure must not count as unhandled.
     this.writing.catch(() => {});
   }

@@ -21,7 +21,7 @@ export interface SampleRow {
 export function sampleRows({ text, whole }: Sample, dialect: Dialect, count: number): SampleRow[] {
   const tokenizer = new Tokenizer(dialect);
   const rows: SampleRow[] = [];
-  for (let start = 0, end = 0; start < text.length && count > 0; start = nextLine(text, end)) {
+  for (let start = 0, end: number; start < text.length && count > 0; start = nextLine(text, end)) {
     end = lineEnd(text, start);
     if (dialect.comment !== "" && text.startsWith(dialect.comment, start)) continue;
     const { fields, quoted, fault, end: recordEnd } = tokenizer.split(text, start);

@@ -12,6 +12,8 @@ export interface Run {
   /** The bytes of its longest record. */
   longest: number;
   hasCorrupt: boolean;
+  /** Whether any record spans lines. */
+  multiline: boolean;
   /** Whether `bytes` are the input's own, with nothing changed or left out. */
   verbatim: boolean;
 }
@@ -25,8 +27,8 @@ const NOTICES = {
   "repeated header": (count: number) => `passed over ${count} line(s) that repeat the header`,
   comment: (count: number, first: string) =>
     `passed over ${count} comment line(s), such as ${first}; set comment_character to confirm this`,
-  swallowed: (count: number, first: string) =>
-    `${count} quoted value(s) span lines that look like records, such as the one in ${first}; ` +
+  swallowed: (_: number, first: string) =>
+    `a quoted value spans lines that look like records, from ${first} on; ` +
     "if a quote is unclosed there, set multiline_values to false",
 };
 
@@ -96,9 +98,10 @@ export class Sieve {
     const { newline } = this.table;
     const stop = Math.min(text.length, start + pieceBytes);
     const parts: ByteText[] = [];
-    let [at, copied, records, longest, hasCorrupt] = [start, start, 0, 0, false];
-    const breakCharacter = newline.at(-1)!;
-    let pastBreak = start;
+    const spansLines = lineBreakFinder(text);
+    const run = { records: 0, longest: 0, hasCorrupt: false, multiline: false };
+    let at = start;
+    let copied = start;
 
     while (at < stop) {
       let end = this.strictEnd(text, at);
@@ -108,27 +111,29 @@ export class Sieve {
         if (verdict.kind === "open") break;
         end = verdict.end;
         rewritten = this.rewrite(verdict, text.slice(at, end));
-        hasCorrupt ||= verdict.kind === "corrupt";
+        run.hasCorrupt ||= verdict.kind === "corrupt";
       }
       if (end - at > maxRecordBytes) throw recordTooLarge(this.request.file, maxRecordBytes);
-      if (pastBreak <= at) pastBreak = text.indexOf(breakCharacter, at) + 1 || Infinity;
-      if (pastBreak <= end) this.watchForSwallowing(text.slice(at, end));
-      const next = end + (text.charCodeAt(end) === 0x0d && text.charCodeAt(end + 1) === 0x0a ? 2 : 1);
-      if (next - end !== newline.length || text[end] !== newline[0])
-        rewritten ??= strict.convert(text.slice(at, end)) + newline;
+      if (spansLines(at, end)) {
+        run.multiline = true;
+        if (!this.notices.has("swallowed")) this.watchForSwallowing(text.slice(at, end));
+      }
+      const next = end + (text[end] === "\r" && text[end + 1] === "\n" ? 2 : 1);
+      const usualEnd = next - end === newline.length && text[end] === newline[0];
+      if (!usualEnd) rewritten ??= strict.convert(text.slice(at, end)) + newline;
       if (rewritten !== undefined) {
         parts.push(strict.convert(text.slice(copied, at)), rewritten);
         copied = next;
       }
-      if (rewritten !== "") records++;
-      longest = Math.max(longest, rewritten?.length ?? next - at);
+      if (rewritten !== "") run.records++;
+      run.longest = Math.max(run.longest, rewritten?.length ?? next - at);
       at = next;
     }
     const verbatim = parts.length === 0 && strict.keepsDelimiter;
     const output = verbatim
       ? bytes.subarray(start, at)
       : Buffer.from(parts.join("") + strict.convert(text.slice(copied, at)), "latin1");
-    return { run: { bytes: output, records, longest, hasCorrupt, verbatim }, end: at };
+    return { run: { ...run, bytes: output, verbatim }, end: at };
   }
 
   /** Where the record at `start` ends if it is strict as it stands, or else -1. */
@@ -172,4 +177,15 @@ export class Sieve {
     if (known) known.count++;
     else this.notices.set(kind, { count: 1, first: JSON.stringify(fromByteText(line).slice(0, 80)) });
   }
+}
+
+/** Tells whether a stretch of `text` holds a line end. Stretches must come in order, so that no byte is searched twice. */
+function lineBreakFinder(text: ByteText): (start: number, end: number) => boolean {
+  let pastLf = 0;
+  let pastCr = 0;
+  return (start, end) => {
+    if (pastLf <= start) pastLf = text.indexOf("\n", start) + 1 || text.length + 1;
+    if (pastCr <= start) pastCr = text.indexOf("\r", start) + 1 || text.length + 1;
+    return pastLf <= end || pastCr <= end;
+  };
 }

@@ -15,6 +15,8 @@ export interface StrictFile {
   /** No record has more bytes than this. */
   longest: number;
   hasCorrupt: boolean;
+  /** DuckDB's threads guess where records begin, and misread a value, with no error, if it holds a line end. */
+  parallel: boolean;
 }
 
 /**
@@ -82,19 +84,20 @@ export class StrictCsv {
     return this.record([this.marker + toByteText(reason) + REASON_END + text]);
   }
 
-  select(file: StrictFile, { parallel }: { parallel: boolean }): string {
+  select(file: StrictFile): string {
     const names = this.table.layout.columns.map((_, index) => `c${index}`);
     const types = Array.from({ length: this.table.width }, (_, index) => `c${index}: 'VARCHAR'`);
     const lineBytes = file.longest + 1024;
-    // DuckDB's default buffer takes longer to allocate than a small file takes to read.
-    const bufferBytes = Math.max(2 * lineBytes, Math.min(file.bytes + lineBytes, 8 * MIB));
+    // The default buffer takes longer to allocate than a small file takes to read. One that does not divide evenly
+    // among the threads loses rows.
+    const bufferBytes = 2 ** Math.ceil(Math.log2(Math.max(4 * lineBytes, Math.min(file.bytes + lineBytes, 8 * MIB))));
     const quote = literal(this.quote);
     // DuckDB takes the line end from the header. Told `new_line = '\r\n'`, it reads no rows at all.
     return `
       SELECT ${(file.hasCorrupt ? this.withCorrupt(names) : [...names, ...NO_CORRUPT]).join(", ")}
       FROM read_csv(${filePattern(file.path)}, auto_detect = false, header = true, columns = {${types.join(", ")}},
         delim = ${literal(this.delimiter)}, quote = ${quote}, escape = ${quote},
-        strict_mode = true, compression = 'none', hive_partitioning = false, parallel = ${parallel},
+        strict_mode = true, compression = 'none', hive_partitioning = false, parallel = ${file.parallel},
         max_line_size = ${lineBytes}, buffer_size = ${bufferBytes}) AS record`;
   }
 

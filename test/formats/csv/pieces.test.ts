@@ -126,11 +126,15 @@ test("a late Windows-1252 byte is transcoded", async () => {
   expect(pieces).toMatchObject([{ records: 10_001, last: { c1: "Käse" } }]);
 });
 
-test("values whose lines look like records do not mislead DuckDB's threads", async () => {
-  const value = `${"x".repeat(500)}\n2,y`;
-  const { pieces } = await observe(`id,note\n${`1,"${value}"\n`.repeat(10_000)}`);
-  expect(pieces).toMatchObject([{ records: 10_000, last: { c0: "1", c1: value } }]);
-});
+test.each([",", "|~|"])(
+  "values with line ends survive DuckDB's buffer and thread boundaries, with %s",
+  async (delimiter) => {
+    const value = `\n${"x".repeat(2000)}"é`;
+    const line = [`"${value.replace('"', '""')}"`, "1"].join(delimiter);
+    const { records } = await readCsv(`a${delimiter}b\n${`${line}\n`.repeat(5000)}`);
+    expect(records.filter(([a, b]) => a === value && b === "1")).toHaveLength(5000);
+  },
+);
 
 test("a value longer than DuckDB expects is read whole", async () => {
   const long = "line\n".repeat(1_000_000);
