@@ -7,11 +7,12 @@ import { countRows } from "./staging.js";
 import { identifier, qualified, timestampLiteral, type TableName } from "./tsql.js";
 
 export interface WriteCounts {
-  /** These four count the batch's rows. Rows that an overwrite replaces show only in `rowsBefore` and `rowsAfter`. */
+  /** These three add up to the batch's rows. */
   inserted: number;
   updated: number;
-  deleted: number;
   ignored: number;
+  /** The rows that an overwrite replaced. */
+  deleted: number;
   rowsBefore: number;
   rowsAfter: number;
 }
@@ -45,7 +46,6 @@ export async function applyBatch(
   const counts = { inserted: batch.rows, updated: 0, deleted: 0, ignored: 0 };
   const countStaged = (where: string) => countRows(connection, `${qualified(batch.table)} AS s WHERE ${where}`);
   const rowsBefore = await countRows(connection, qualified(target));
-  let replaced = 0;
 
   if (target.writeMode === "merge") {
     const matched = await countStaged(sql.meetsStoredRow());
@@ -55,14 +55,14 @@ export async function applyBatch(
     await connection.run(sql.merge());
   } else {
     if (target.writeMode === "overwrite") {
-      replaced = await countRows(connection, sql.replacedRows());
+      counts.deleted = await countRows(connection, sql.replacedRows());
       await connection.run(`DELETE FROM ${sql.replacedRows()}`);
     }
     await connection.run(sql.insert());
   }
 
   const rowsAfter = await countRows(connection, qualified(target));
-  const expected = rowsBefore - replaced + counts.inserted;
+  const expected = rowsBefore - counts.deleted + counts.inserted;
   if (rowsAfter !== expected) {
     throw new LandfallError("internal", `the write does not add up: expected ${expected} rows, but found ${rowsAfter}`);
   }

@@ -34,7 +34,7 @@ test("an overwrite replaces the table, also with no rows", async () => {
   const warehouse = startStandIn();
   const table = tableIn(warehouse, { writeMode: "overwrite" });
   await table.write(await batch(1, rows("1 bolt, 2 nut")));
-  expect(await table.write(await batch(2, rows("3 pin")))).toMatchObject({ inserted: 1, rowsBefore: 2, rowsAfter: 1 });
+  expect(await table.write(await batch(2, rows("3 pin")))).toMatchObject({ inserted: 1, deleted: 2, rowsAfter: 1 });
   expect(await warehouse.query(ITEMS)).toEqual(["3|pin"]);
   await table.write(await batch(3, []));
   expect(await warehouse.query(ITEMS)).toEqual([]);
