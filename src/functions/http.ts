@@ -1,0 +1,47 @@
+import { app, type HttpRequest, type HttpResponseInit, type InvocationContext } from "@azure/functions";
+import { runtimeFor } from "./instance.js";
+import { clientInput, OrchestratorClient } from "./orchestrator-client.js";
+
+const PAGE_PATH = /^\/(assets\/[\w.-]+)?$/;
+
+app.http("api", {
+  route: "api/{*path}",
+  methods: ["GET", "POST", "PUT", "PATCH", "DELETE"],
+  authLevel: "function",
+  extraInputs: [clientInput],
+  handler: answer,
+});
+
+// An empty route would mean the function's name. This one matches the root and nothing else.
+const pageRoutes = { page: "{root:maxlength(0)?}", assets: "assets/{name}" };
+
+for (const [name, route] of Object.entries(pageRoutes)) {
+  app.http(name, {
+    route,
+    methods: ["GET"],
+    authLevel: "anonymous",
+    extraInputs: [clientInput],
+    // The host and the API each read the path in their own way, and no difference between them may open a data route.
+    handler: (request, context) =>
+      PAGE_PATH.test(new URL(request.url).pathname) ? answer(request, context) : { status: 404 },
+  });
+}
+
+async function answer(request: HttpRequest, context: InvocationContext): Promise<HttpResponseInit> {
+  const { createApi } = await import("../api/app.js");
+  const runtime = await runtimeFor(context);
+  const client = new OrchestratorClient(context, runtime);
+  const api = createApi({ runtime, startExecution: (execution) => client.startExecution(execution) });
+  const response = await api.fetch(await withoutKey(request));
+  return { status: response.status, headers: response.headers, body: await response.arrayBuffer() };
+}
+
+/** The host has checked the function key. Past this point it could only leak. */
+async function withoutKey(request: HttpRequest): Promise<Request> {
+  const url = new URL(request.url);
+  url.searchParams.delete("code");
+  const headers = new Headers(request.headers);
+  headers.delete("x-functions-key");
+  const body = request.method === "GET" ? undefined : await request.arrayBuffer();
+  return new Request(url, { method: request.method, headers, body });
+}

@@ -1,0 +1,19 @@
+import { app } from "@azure/functions";
+import { sourcesWithWork } from "../operations/due-work.js";
+import { recover } from "../operations/recover.js";
+import { recoverExecutions } from "../operations/remote-executions.js";
+import { runtimeFor } from "./instance.js";
+import { clientInput, OrchestratorClient } from "./orchestrator-client.js";
+
+app.timer("recover", {
+  schedule: "0 2/15 * * * *",
+  extraInputs: [clientInput],
+  async handler(_, context) {
+    const runtime = await runtimeFor(context);
+    const client = new OrchestratorClient(context, runtime);
+    const { batches } = await recover(runtime);
+    await recoverExecutions(runtime, client);
+    const recovered = batches.map(({ source_name }) => source_name);
+    await client.wake([...new Set([...recovered, ...(await sourcesWithWork(runtime))])]);
+  },
+});

@@ -1,0 +1,14 @@
+import { app } from "@azure/functions";
+import { sourcesWithWork } from "../operations/due-work.js";
+import { runtimeFor } from "./instance.js";
+import { clientInput, OrchestratorClient } from "./orchestrator-client.js";
+
+// Finds the files whose events were lost, and on OneLake, which sends none, all of them.
+app.timer("sweep", {
+  schedule: process.env.LANDFALL_SWEEP_TIMER || "30 */5 * * * *",
+  extraInputs: [clientInput],
+  async handler(_, context) {
+    const runtime = await runtimeFor(context);
+    await new OrchestratorClient(context, runtime).wake(await sourcesWithWork(runtime));
+  },
+});
