@@ -29,6 +29,7 @@ export function bind(file: string, layout: Layout, wanted: Wanted[], reserved: s
 
 function bindByName(file: string, wanted: Wanted[], headers: string[], tableNames: string[]): Binding["sources"] {
   const sources: Binding["sources"] = wanted.map(() => undefined);
+  const wantedNames = new Set(wanted.map(({ name }) => name));
   const spellings = [(name: string) => name, (name: string) => name.toLowerCase(), looseName];
   for (const spell of spellings) {
     const taken = new Set(sources);
@@ -39,7 +40,10 @@ function bindByName(file: string, wanted: Wanted[], headers: string[], tableName
     wanted.forEach((column, at) => {
       if (sources[at] !== undefined) return;
       const name = column.sourceColumn ?? column.name;
-      const [index, tied] = (column.declared ? byHeader : byTableName).get(spell(name)) ?? [];
+      const matches = (column.declared ? byHeader : byTableName).get(spell(name)) ?? [];
+      // A header that repeats is no tie when each of its columns is declared, as `a` and `a_2`.
+      const isSettled = matches.length > 1 && matches.every((match) => wantedNames.has(tableNames[match] ?? ""));
+      const [index, tied] = isSettled ? matches.filter((match) => tableNames[match] === column.name) : matches;
       if (index === undefined) return;
       const rival = claimants.get(index) ?? name;
       if (tied !== undefined) {

@@ -1,6 +1,9 @@
 import type { CommandSpec } from "../command.js";
+import { add } from "./add.js";
 import { apply } from "./apply.js";
+import { check } from "./check.js";
 import { dismiss } from "./dismiss.js";
+import { init } from "./init.js";
 import { maintain } from "./maintain.js";
 import { query } from "./query.js";
 import { recover } from "./recover.js";
@@ -12,8 +15,11 @@ import { watch } from "./watch.js";
 
 /** In the order of `--help`. Each loads its own code only when it runs, so that none slows another's start. */
 export const COMMANDS: CommandSpec<never>[] = [
+  init,
+  add,
   validate,
   run,
+  check,
   watch,
   query,
   retry,
