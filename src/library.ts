@@ -1,0 +1,72 @@
+import type { Table } from "apache-arrow";
+import { queryArrow } from "./engine/arrow.js";
+import type { Reasons } from "./operations/row-set.js";
+import { validateRows, type Validation, type ValidationOptions } from "./operations/validate-rows.js";
+import { Project as OpenProject } from "./project.js";
+import { withQuery } from "./query/query.js";
+import type { LogEvent } from "./runtime.js";
+import type { AzureAccess } from "./storage/azure-access.js";
+import { execute } from "./workflow/in-process.js";
+import { configuredResources, select } from "./workflow/resources.js";
+import type { ExecutionSummary } from "./workflow/summary.js";
+
+export interface OpenOptions {
+  /** Which environment of `landfall.yaml` to use. */
+  environment?: string;
+  /** For a lake or state on Azure, in place of the default identity. */
+  credential?: AzureAccess["credential"];
+  /** Receives progress and structured logs. Without it, nothing is printed. */
+  onLog?: (event: LogEvent) => void;
+}
+
+export interface RunOptions {
+  source?: string;
+  resource?: string;
+  configId?: string;
+  executionGroup?: number;
+  phase?: "extract" | "load";
+  /** Stops the work at the next point from which a later run can take it up. */
+  signal?: AbortSignal;
+}
+
+export interface Project {
+  /** One execution, as `landfall run --json` reports it. A failed resource is in the result; only bad config throws. */
+  run(options?: RunOptions): Promise<ExecutionSummary>;
+
+  /** Read-only DuckDB SQL, as for `landfall query`. `tables` names further Delta tables by folder or URL. */
+  query(sql: string, options?: { tables?: Record<string, string> }): Promise<Table>;
+
+  /** Splits rows from anywhere by `rules`, and appends the invalid ones to the quarantine. */
+  validateAndQuarantine(rows: Table, options: ValidationOptions): Promise<Validation<Table, Table>>;
+  validateAndQuarantine<Row extends object>(
+    rows: readonly Row[],
+    options: ValidationOptions,
+  ): Promise<Validation<Row[], (Row & Reasons)[]>>;
+
+  close(): Promise<void>;
+}
+
+/** Opens the project in `folder`. Throws a `LandfallError` of the category `config` if its config has mistakes. */
+export async function openProject(
+  folder = ".",
+  { environment, credential, onLog }: OpenOptions = {},
+): Promise<Project> {
+  const project = await OpenProject.open({ folder, environment, log: onLog, access: credential && { credential } });
+  const { runtime } = project;
+  return {
+    async run({ source, resource, configId, executionGroup, phase, signal } = {}) {
+      await project.sync();
+      const filter = { source, resource, configId, executionGroup };
+      select(await configuredResources(runtime), filter);
+      return (await execute({ ...runtime, signal }, { filter, phase })).summary;
+    },
+    async query(sql, { tables } = {}) {
+      const resources = (await configuredResources(runtime)).flatMap(({ resource }) => resource ?? []);
+      return withQuery(runtime, { sql, resources, tables }, (session) => queryArrow(session, sql));
+    },
+    // The rows come back in the form they were given in, which only the overloads can say.
+    validateAndQuarantine: (rows: Table | readonly object[], options: ValidationOptions) =>
+      validateRows(runtime, rows, options) as Promise<Validation<never, never>>,
+    close: () => project.close(),
+  };
+}
