@@ -27,6 +27,8 @@ export interface SourceColumn {
    * whose leaves follow the same rules and whose maps are objects.
    */
   type?: DataType;
+  /** Some of this free text is the file's own numbers, whose decimal mark is the point whatever a setting says. */
+  decimalPoint?: boolean;
 }
 
 /** What the records of a piece look like. It may change from one piece of a file to the next. */

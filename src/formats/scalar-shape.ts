@@ -5,6 +5,7 @@ export type ScalarKind = "text" | "number" | "boolean" | "date" | "timestamp_ntz
 /** Any decimal number of this many digits survives a trip through a double. */
 const DOUBLE_DIGITS = 15;
 const DECIMAL_DIGITS = 38;
+const ISO_TIME = /^\d{4}-\d\d-\d\d(?:$|[T ]\d\d:\d\d)/;
 const INTEGER = /^-?\d+$/;
 /** `1.250`, which is over a thousand where the comma is the decimal mark. */
 const POINT_OR_GROUP = /^-?[1-9]\d{0,2}\.\d{3}$/;
@@ -19,9 +20,20 @@ export class ScalarShape {
   private wholeDigits = 0;
   private scale = 0;
   private decimalComma = false;
+  private onlyIsoTimes = true;
 
   get isEmpty(): boolean {
     return !Object.values(this.kinds).includes(true);
+  }
+
+  /** JSON has no dates, so text that is all ISO dates and times may stand for them. */
+  get mayBeTimes(): boolean {
+    return this.kinds.text && this.onlyIsoTimes && !this.kinds.number && !this.kinds.boolean;
+  }
+
+  /** Whether the file's own numbers, such as 1.250, stand among text that could be read with a decimal comma. */
+  get needsDecimalPoint(): boolean {
+    return this.numbers.pointOrGroup && this.type() === undefined;
   }
 
   /** `text` is canonical for its kind. */
@@ -29,6 +41,7 @@ export class ScalarShape {
     if (kind === "number") return this.observeNumber(text);
     if (kind !== "text") return void (this.kinds[kind] = true);
     this.kinds.text = true;
+    this.onlyIsoTimes &&= text === "" || ISO_TIME.test(text);
     this.decimalComma ||= text.length < DECIMAL_DIGITS && DECIMAL_COMMA.test(text);
   }
 
@@ -38,6 +51,7 @@ export class ScalarShape {
     this.wholeDigits = Math.max(this.wholeDigits, other.wholeDigits);
     this.scale = Math.max(this.scale, other.scale);
     this.decimalComma ||= other.decimalComma;
+    this.onlyIsoTimes &&= other.onlyIsoTimes;
   }
 
   /** Undefined when there is no value yet, or the values are text or a mixture of kinds. */

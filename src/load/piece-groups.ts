@@ -33,7 +33,8 @@ export class PieceGroup {
 
   /** What the files say about a planned column. */
   origin(column: number): Origin {
-    return { type: this.source(column)?.type, semicolon: this.layout.semicolon, xml: this.layout.format === "xml" };
+    const { type, decimalPoint } = this.source(column) ?? {};
+    return { type, decimalPoint, semicolon: this.layout.semicolon, xml: this.layout.format === "xml" };
   }
 
   /** SQL for a planned column's trimmed text, over the pieces' own columns. */

@@ -28,7 +28,7 @@ export function reasonToReject({ resource, replay }: LoadJob, read: number, siev
 export function cautions({ resource, replay }: LoadJob, sieve: Sieve): string[] {
   const rounded = [...sieve.rounded].map(
     ([column, count]) =>
-      `${column}: ${plural(count, "value")} had more decimal places than the column, and ${count === 1 ? "was" : "were"} rounded`,
+      `${column}: ${plural(count, "value")} had more digits than the column keeps, and ${count === 1 ? "was" : "were"} rounded`,
   );
   const noDeletes =
     resource.target.loadType === "full" && resource.target.writeMode === "merge" && !replay && sieve.bad.keyless;

@@ -5,7 +5,6 @@ import { formatType, sameType, type DataType, type Field } from "../data-type.js
 import type { Session } from "../engine/session.js";
 import { identifier, literal } from "../engine/sql.js";
 import { castSql } from "../values/cast.js";
-import { PLAIN_READING } from "../values/reading.js";
 import { beyondSql, typeOfBound, type Side } from "./bounds.js";
 import { conditionSql } from "./condition.js";
 import { checkRegex } from "./patterns.js";
@@ -94,7 +93,7 @@ function required({ name }: Field, context: RuleContext): Check {
 
 /** Null where the text does not read as `type`. */
 function read(text: string, name: string, type: DataType, { options }: RuleContext): string {
-  return `(${castSql(text, { name, type, nullable: true }, {}, options, PLAIN_READING).value})`;
+  return `(${castSql(text, { name, type, nullable: true }, {}, options, { spelled: true }).value})`;
 }
 
 /** A typed column may spell its values its own way, such as `1.234,00`; then it is the value that must fit. */

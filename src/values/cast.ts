@@ -3,12 +3,16 @@ import { isNested } from "../data-type.js";
 import { castNested } from "./cast-nested.js";
 import { castScalar } from "./cast-scalar.js";
 import type { Cast } from "./expressions.js";
-import type { Origin, Reading } from "./reading.js";
+import { isNumeric, type Origin, type Reading } from "./reading.js";
 
 export type { Cast };
 
 /** The SQL that reads `text`, a reference to a column of cleaned text, as the column's type. */
 export function castSql(text: string, column: Column, origin: Origin, options: ValueOptions, reading: Reading): Cast {
+  if (origin.decimalPoint && isNumeric(column.type)) {
+    const pointed: Reading = { spelled: true, currency: reading.currency, decimal: "." };
+    return castSql(text, { ...column, format: undefined }, {}, { ...options, decimalSeparator: "." }, pointed);
+  }
   const { value, problem, rounded } = isNested(column.type)
     ? castNested(text, column.type, origin, options)
     : castScalar(text, column, origin, options, reading);

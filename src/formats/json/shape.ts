@@ -1,4 +1,5 @@
 import { field, type DataType } from "../../data-type.js";
+import type { SourceColumn } from "../reader.js";
 import { ScalarShape } from "../scalar-shape.js";
 import { JsonNumber, JsonObject, type Json } from "./parser.js";
 
@@ -33,6 +34,13 @@ export class Shape {
     if (!(value instanceof JsonNumber)) return this.toJson(value);
     this.scalars.observe("number", value.text);
     return value.text;
+  }
+
+  /** What the file says of a column whose values have had this shape. */
+  asColumn(): Omit<SourceColumn, "name"> {
+    const { scalars, elements, members } = this;
+    if (scalars.mayBeTimes && !elements && !members) return { type: undefined };
+    return { type: this.type(), ...(scalars.needsDecimalPoint && { decimalPoint: true }) };
   }
 
   /** Undefined while every value has been null. A mixture of kinds is text. */

@@ -67,7 +67,7 @@ export class JsonTable implements RecordSink, PieceSource {
   }
 
   finish(): Promise<Piece> {
-    const columns = this.columns.map(({ name, shape }) => ({ name, type: shape.type() }));
+    const columns = this.columns.map(({ name, shape }) => ({ name, ...shape.asColumn() }));
     return this.writer.finish({ format: "json", columns, sparse: true });
   }
 

@@ -54,7 +54,11 @@ export class SheetTable implements PieceSource {
   }
 
   finish(): Promise<Piece> {
-    const columns = this.columns.map(({ name, shape }) => ({ name, type: shape.type() }));
+    const columns = this.columns.map(({ name, shape }) => ({
+      name,
+      type: shape.type(),
+      ...(shape.needsDecimalPoint && { decimalPoint: true }),
+    }));
     return this.writer.finish({ format: "xlsx", columns, positional: this.positional });
   }
 
