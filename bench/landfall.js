@@ -1,0 +1,35 @@
+// Drives the built command as a user would.
+import { linkSync, mkdirSync, writeFileSync } from "node:fs";
+import { basename, join } from "node:path";
+import { measure } from "./measure.js";
+import { COLUMNS } from "./orders.js";
+import { inCache } from "./places.js";
+
+export const BUILD = inCache("landfall");
+export const LANDING = "Files/landing/shop/orders";
+
+/** The same tolerance as the peers have: bad rows are split off, and the rest loads. */
+export function configure(project, mode) {
+  const resource = {
+    source_name: "shop",
+    resource_name: "orders",
+    target_schema_columns: COLUMNS.map(({ name, type }) => ({ column_name: name, data_type: type })),
+    target_fail_on_rejection: false,
+    ...(mode === "merge" && { target_write_mode: "merge", target_merge_keys: ["order_id"] }),
+  };
+  mkdirSync(join(project, "resources"), { recursive: true });
+  writeFileSync(join(project, "resources", "orders.json"), JSON.stringify(resource));
+}
+
+export function landfall(project, args, { preload = [], ...options } = {}) {
+  const imports = preload.flatMap((module) => ["--import", module]);
+  return measure([process.execPath, ...imports, join(BUILD, "cli.js"), ...args, "--project", project], options);
+}
+
+export function loadLocally(project, { files, mode }) {
+  configure(project, mode);
+  const landing = join(project, "lake", LANDING);
+  mkdirSync(landing, { recursive: true });
+  for (const file of files) linkSync(file, join(landing, basename(file)));
+  return landfall(project, ["run", "--json"]);
+}

@@ -1,0 +1,100 @@
+// Results are kept per case, so that one case, or one contender in it, can be measured again alone.
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { cpus, totalmem } from "node:os";
+import { CASES } from "./cases.js";
+import { CONTENDERS } from "./contenders.js";
+import { inCache } from "./places.js";
+
+const HEADINGS = {
+  seconds: "Seconds",
+  memoryMb: "Memory, MB",
+  scratchMb: "Scratch, MB",
+  inputMb: "Input, MB",
+  rowsPerSecond: "Rows a second",
+  filesBefore: "Files before",
+  filesRewritten: "Files rewritten",
+  firstHundredMs: "First hundred, ms a file",
+  secondHundredMs: "Second hundred",
+  lastHundredMs: "Last hundred",
+  blobCalls: "Blob calls",
+  tableCalls: "Table calls",
+};
+
+const of = (name, line = "landfall", figure = "seconds") => median(load(name)[line] ?? [], figure);
+const worst = (name, figure) => Math.max(of(name, "append", figure), of(name, "merge", figure));
+
+/** What, its figure, and the most that it may be. */
+const TARGETS = [
+  ["Append 1M rows, to the floor", () => of("append") / of("append", "floor"), 3],
+  ["Append 1M rows, to cold Spark", () => of("append") / of("append", "spark"), 1 / 8],
+  ["Append 1M rows, to Polars with delta-rs", () => of("append") / of("append", "polars"), 1],
+  ["Append 10M rows, to 1M", () => of("append-10m") / of("append"), 11],
+  ["Append 10M rows, memory in MB", () => of("append-10m", "landfall", "memoryMb"), 1500],
+  ["Scattered merge, to delta-rs", () => of("merge-scattered") / of("merge-scattered", "polars"), 1],
+  [
+    "Scattered merge, memory to that of delta-rs",
+    () => of("merge-scattered", "landfall", "memoryMb") / of("merge-scattered", "polars", "memoryMb"),
+    0.5,
+  ],
+  ["Neighbouring merge, files rewritten", () => of("merge-near-10m", "landfall", "filesRewritten"), 1],
+  ["Neighbouring merge into 10M rows, to 1M", () => of("merge-near-10m") / of("merge-near-1m"), 1.5],
+  ["1,000 small files, ms a file", () => of("small-files"), 60],
+  [
+    "1,000 small files, last hundred to first",
+    () => of("small-files", "landfall", "lastHundredMs") / of("small-files", "landfall", "firstHundredMs"),
+    1.3,
+  ],
+  ["One small file, to opening DuckDB", () => of("one-file") / of("one-file", "idle"), 2.5],
+  ["One bad value, to the clean file", () => of("bad-value") / of("append"), 1.5],
+  ["One short row, to the clean file", () => of("short-row") / of("append"), 1.5],
+  ["Windows-1252, to the clean file", () => of("windows-1252") / of("append"), 1.5],
+  ["3 GB through Azurite, memory in MB", () => worst("3gb", "memoryMb"), 2000],
+  ["3 GB through Azurite, scratch in MB", () => worst("3gb", "scratchMb"), 700],
+];
+
+export function save(name, runs) {
+  mkdirSync(inCache("results"), { recursive: true });
+  writeFileSync(inCache("results", `${name}.json`), JSON.stringify({ ...load(name), ...runs }, null, 2));
+}
+
+/** The saved results of some cases, and every target that has been measured, as Markdown. */
+export function report(names) {
+  const machine = `${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 1e9)} GB, Node ${process.version}`;
+  const targets = TARGETS.flatMap(([what, figure, limit]) => {
+    const value = figure();
+    return Number.isNaN(value) ? [] : [[what, shown(value), shown(limit), value <= limit ? "met" : "**missed**"]];
+  });
+  const sections = [...names.map(caseTable), `### Targets\n\n${table(["", "Measured", "At most", ""], targets)}`];
+  return [machine, ...sections.filter(Boolean)].join("\n\n");
+}
+
+function caseTable(name) {
+  const lines = Object.entries(load(name));
+  if (lines.length === 0) return undefined;
+  const figures = Object.keys(HEADINGS).filter((figure) => lines.some(([, runs]) => figure in runs[0]));
+  const rows = lines.map(([line, runs]) => [
+    CONTENDERS[line]?.label ?? line,
+    ...figures.map((figure) => shown(median(runs, figure))),
+    runs.length,
+  ]);
+  return `### ${CASES[name].title}\n\n${table(["", ...figures.map((figure) => HEADINGS[figure]), "Runs"], rows)}`;
+}
+
+function load(name) {
+  const path = inCache("results", `${name}.json`);
+  return existsSync(path) ? JSON.parse(readFileSync(path, "utf8")) : {};
+}
+
+/** NaN for a figure that was not measured. */
+function median(runs, figure) {
+  const values = runs.map((run) => run[figure]).sort((a, b) => a - b);
+  return (values[(values.length - 1) >> 1] + values[values.length >> 1]) / 2;
+}
+
+function shown(value) {
+  return Number.isNaN(value) ? "" : value.toLocaleString("en-US", { maximumSignificantDigits: 3 });
+}
+
+function table(headings, rows) {
+  return [headings, headings.map(() => "---"), ...rows].map((cells) => `| ${cells.join(" | ")} |`).join("\n");
+}
