@@ -15,10 +15,9 @@ export async function* formatResult(
   sql: string,
   format: ResultFormat,
 ): AsyncIterable<string | Uint8Array> {
-  if (format === "arrow") return yield* (await import("../engine/arrow.js")).streamArrow(session, sql);
+  if (format === "arrow") yield* (await import("../engine/arrow.js")).streamArrow(session, sql);
   // A streamed result that fails half way just ends, which would pass for a shorter one.
-  const result = await session.connection.run(sql);
-  yield* { table, csv, json }[format](result);
+  else yield* { table, csv, json }[format](await session.connection.run(sql));
 }
 
 async function* json(result: DuckDBMaterializedResult): AsyncIterable<string> {

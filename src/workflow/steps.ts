@@ -126,9 +126,9 @@ export type StepResult<T = unknown> = ({ value: T } | { problem: Problem }) & { 
 
 /** Runs one step. It does not throw. */
 export async function runStep(runtime: Runtime, name: StepName, input: unknown): Promise<StepResult> {
-  const step = steps[name] as (runtime: Runtime, input: unknown) => Promise<unknown>;
+  const anyStep = steps as Record<StepName, (runtime: Runtime, input: unknown) => Promise<unknown>>;
   const startedAt = runtime.now();
-  const outcome = await step(runtime, input).then(
+  const outcome = await anyStep[name](runtime, input).then(
     (value) => ({ value }),
     (error: unknown) => {
       const problem = toProblem(error, name);
