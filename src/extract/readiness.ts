@@ -2,6 +2,9 @@ import type { Extraction } from "../config/resource.js";
 import type { FileInfo } from "../storage/storage.js";
 import type { Delivery } from "./batching.js";
 
+/** An upload through ADLS's own API shows as an empty file that does not change, until its very end. */
+const PLACEHOLDER_SECONDS = 3600;
+
 export interface Patience {
   now: number;
   /** How long a file that no event has announced must lie unchanged to count as complete. */
@@ -27,12 +30,18 @@ export function readyDeliveries(
   const folderQuietAt = comesInParts ? quietAt(everything, extraction.quietSeconds) : 0;
   const readyTimes = deliveries.map(({ files }) => {
     const unannounced = files.filter((file) => !isAnnounced(file));
-    return Math.max(folderQuietAt, quietAt(unannounced, settleSeconds));
+    const placeholders = unannounced.filter(mayBePlaceholder);
+    return Math.max(folderQuietAt, quietAt(unannounced, settleSeconds), quietAt(placeholders, PLACEHOLDER_SECONDS));
   });
   const firstUnready = readyTimes.findIndex((time) => time > now);
   return firstUnready < 0
     ? { ready: deliveries }
     : { ready: deliveries.slice(0, firstUnready), readyAt: readyTimes[firstUnready] };
+}
+
+/** Only a local file has a `changedAt`, and a local file grows as it is written. */
+function mayBePlaceholder({ size, changedAt }: FileInfo): boolean {
+  return size === 0 && changedAt === undefined;
 }
 
 /** A copy can keep its old modification time, and a sender's clock can be far ahead; neither tells when it came. */
