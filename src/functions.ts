@@ -2,6 +2,7 @@
 
 import "./functions/activities.js";
 import "./functions/extract-file.js";
+import "./functions/http.js";
 import "./functions/maintain.js";
 import "./functions/orchestrations.js";
 import "./functions/poison.js";

@@ -6,7 +6,7 @@ const PAGE_PATH = /^\/(assets\/[\w.-]+)?$/;
 
 app.http("api", {
   route: "api/{*path}",
-  methods: ["GET", "POST", "PUT", "PATCH", "DELETE"],
+  methods: ["GET", "POST", "PUT", "DELETE"],
   authLevel: "function",
   extraInputs: [clientInput],
   handler: answer,

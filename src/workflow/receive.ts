@@ -25,7 +25,7 @@ export async function receiveEvent(runtime: Runtime, event: StorageEvent, execut
     const files = await (event.kind === "file" ? completeFile : filesInFolder)(storage, resource, event);
     if (!files) continue;
     const ledger = new Ledger(runtime.store, resource);
-    await ledger.write(worthAnnouncing(resource, files).map((file) => announced.add(file)));
+    await ledger.write(worthAnnouncing(resource, event, files).map((file) => announced.add(file)));
     const isDone = await extractOnce(runtime, resource, executionId);
     // The queue is read even when nothing was extracted: an earlier try may have died before it woke the load.
     if (!isDone || (await ledger.queue(1)).length > 0) sources.add(resource.source);
@@ -52,9 +52,10 @@ async function filesInFolder(storage: Storage, { extraction }: Resource, { url }
     .filter(({ path }) => concerns(extraction, path));
 }
 
-/** Where there are control files, they say what is complete. An empty file may be an upload's placeholder. */
-function worthAnnouncing({ extraction }: Resource, files: FileInfo[]): FileInfo[] {
-  return extraction.controlFilePattern === undefined ? files.filter(({ size }) => size > 0) : [];
+/** Where there are control files, they say what is complete. An empty file may be a later upload's placeholder. */
+function worthAnnouncing({ extraction }: Resource, { kind, version }: StorageEvent, files: FileInfo[]): FileInfo[] {
+  if (extraction.controlFilePattern !== undefined) return [];
+  return kind === "file" && version !== undefined ? files : files.filter(({ size }) => size > 0);
 }
 
 /** Runs and logs the resource's extraction, but waits for nothing. Resolves false if it leaves some for later. */

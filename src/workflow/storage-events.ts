@@ -1,6 +1,6 @@
 import { z } from "zod";
 
-/** These create an empty file that is written afterwards. */
+/** These create an empty file that is written afterwards, as does putting an append blob. */
 const OPENING_CALLS = ["CreateFile", "SftpCreate"];
 const SUBJECT = /^\/blobServices\/default\/containers\/([^/]+)\/blobs\/(.+)$/s;
 
@@ -18,6 +18,7 @@ const eventGridEvent = z.object({
     url: z.string().nullish(),
     destinationUrl: z.string().nullish(),
     eTag: z.string().nullish(),
+    blobType: z.string().nullish(),
   }),
 });
 
@@ -38,7 +39,9 @@ export function readStorageEvent(message: unknown): ReadEvent {
   const { eventType, subject, data } = parsed.data;
   const kind = KINDS.get(eventType);
   if (kind === undefined) return { kind: "irrelevant", reason: `${eventType} brings no file` };
-  if (OPENING_CALLS.includes(data.api ?? "")) return { kind: "irrelevant", reason: "the file is still being written" };
+  const isOpening =
+    OPENING_CALLS.includes(data.api ?? "") || (data.api === "PutBlob" && data.blobType === "AppendBlob");
+  if (isOpening) return { kind: "irrelevant", reason: "the file is still being written" };
 
   const url = urlOf(subject, data.destinationUrl ?? data.url ?? "");
   if (url === undefined) return { kind: "malformed", reason: "its subject and its URL do not name a blob" };

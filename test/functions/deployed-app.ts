@@ -1,0 +1,136 @@
+import { execFileSync } from "node:child_process";
+import { randomUUID } from "node:crypto";
+import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { BlobServiceClient } from "@azure/storage-blob";
+import { afterAll, beforeAll, onTestFinished } from "vitest";
+import { PACKAGE_ROOT } from "../../src/package-root.js";
+import { Executions } from "../../src/state/executions.js";
+import { startAzurite, type Azurite } from "../support/azurite.js";
+import { TestProject } from "../support/project.js";
+import { temporaryFolder } from "../support/scratch.js";
+import { Host } from "./host/host.js";
+
+/** Builds the app and starts Azurite for a test file. Returns what gives a test an app of its own. */
+export function onAzurite(): () => Promise<DeployedApp> {
+  let azurite: Azurite;
+  let built: string;
+  beforeAll(async () => {
+    mkdirSync(join(PACKAGE_ROOT, ".cache"), { recursive: true });
+    built = mkdtempSync(join(PACKAGE_ROOT, ".cache", "functions-"));
+    execFileSync(process.execPath, [join(PACKAGE_ROOT, "scripts/build.js"), built]);
+    azurite = await startAzurite();
+  });
+  afterAll(async () => {
+    await azurite?.stop();
+    rmSync(built, { recursive: true, force: true });
+  });
+  return async () => {
+    const app = new DeployedApp(azurite, join(built, "functions.js"));
+    await app.container.create();
+    return app;
+  };
+}
+
+/** A project whose lake and state are on Azurite, and a host that runs it as a function app. */
+export class DeployedApp extends TestProject {
+  readonly host: Host;
+  readonly container;
+  private readonly name = `t${randomUUID().replaceAll("-", "")}`;
+
+  constructor(
+    private readonly azurite: Azurite,
+    entry: string,
+  ) {
+    super(temporaryFolder(), { access: { connectionString: azurite.connectionString } });
+    this.container = BlobServiceClient.fromConnectionString(azurite.connectionString).getContainerClient(this.name);
+    this.configure({});
+    const env = {
+      AzureWebJobsStorage: azurite.connectionString,
+      LANDFALL_STORAGE_CONNECTION_STRING: azurite.connectionString,
+      LANDFALL_SCRATCH: temporaryFolder(),
+    };
+    this.host = new Host({ entry, folder: this.folder, env });
+    onTestFinished(() => this.host.stop());
+  }
+
+  configure(settings: object): this {
+    const { blobUrl, tableUrl } = this.azurite;
+    return this.settings({ lake: `${blobUrl}/${this.name}`, state: `${tableUrl}/${this.name}`, ...settings });
+  }
+
+  /** Uploads a file below `Files/landing`, and resolves to the event that Azure would send. */
+  async upload(path: string, content: string) {
+    const { etag } = await this.container.getBlockBlobClient(`Files/landing/${path}`).uploadData(Buffer.from(content));
+    return this.event(path, "BlobCreated", { api: "PutBlob", eTag: etag.replaceAll('"', "") });
+  }
+
+  event(path: string, type: string, data: object) {
+    const url = `${this.container.url}/Files/landing/${path}`;
+    return {
+      id: randomUUID(),
+      eventType: `Microsoft.Storage.${type}`,
+      subject: `/blobServices/default/containers/${this.name}/blobs/Files/landing/${path}`,
+      eventTime: new Date().toISOString(),
+      data: { [type === "BlobCreated" ? "url" : "destinationUrl"]: url, ...data },
+    };
+  }
+
+  /** Sends the messages, and lets the app work until it rests. */
+  async deliver(...messages: unknown[]) {
+    for (const message of messages) await this.host.send(message);
+    await this.host.settle();
+  }
+
+  /** Sends the messages, and lets the app do what it can without waiting for a delivery to fall quiet. */
+  async deliverBriefly(...messages: unknown[]) {
+    for (const message of messages) await this.host.send(message);
+    await this.host.settle(15);
+  }
+
+  async blobs(folder: string) {
+    const names: string[] = [];
+    for await (const { name } of this.container.listBlobsFlat({ prefix: `${folder}/` }))
+      names.push(name.slice(folder.length + 1));
+    return names;
+  }
+
+  /** Oldest first. */
+  executions() {
+    return this.open(async ({ runtime }) => (await new Executions(runtime.store).list()).reverse());
+  }
+
+  logged(event: string) {
+    return this.host.logs.filter((line) => line.event === event);
+  }
+}
+
+/** Three resources in two groups. Their events come twice and backwards, and one in three of each activity runs twice. */
+export async function loadTheShop(app: DeployedApp) {
+  app.resource("id integer; name string", {
+    resource_name: "customers",
+    target_write_mode: "merge",
+    target_merge_keys: ["id"],
+  });
+  app.resource("sku string; price decimal(6,2)", { resource_name: "products" });
+  app.resource("id integer; customer integer; placed date", { resource_name: "orders", execution_group: 2 });
+  const events = [
+    await app.upload("shop/customers/1.csv", "id,name\n1,Ann\n2,Bo\n"),
+    await app.upload("shop/customers/2.csv", "id,name\n2,Bob\n3,Cy\n"),
+    await app.upload("shop/products/products.csv", "sku,price\nA,1.50\nB,20\n"),
+    await app.upload("shop/orders/orders.csv", "id,customer,placed\n10,1,2024-01-31\n11,3,2024-02-01\n"),
+  ].reverse();
+  const seen = new Map<string, number>();
+  app.host.aroundActivity = async (name, run) => {
+    seen.set(name, (seen.get(name) ?? 0) + 1);
+    if (seen.get(name) % 3 === 1) await run();
+    return run();
+  };
+  await app.deliver(...events, ...events);
+}
+
+export const SHOP_ROWS = {
+  customers: { columns: "id, name", rows: ["1|Ann", "2|Bob", "3|Cy"] },
+  products: { columns: "sku, price", rows: ["A|1.50", "B|20.00"] },
+  orders: { columns: "id, customer, placed", rows: ["10|1|2024-01-31", "11|3|2024-02-01"] },
+};

@@ -1,0 +1,56 @@
+import { readdirSync } from "node:fs";
+import { expect, test } from "vitest";
+import { columns } from "../support/project.js";
+import { onAzurite, type DeployedApp } from "./deployed-app.js";
+import { FUNCTION_KEY } from "./host/host.js";
+
+const deploy = onAzurite();
+
+function call({ host }: DeployedApp, method: string, path: string, body?: object) {
+  return host.fetch(path, { method, body: JSON.stringify(body), headers: { "x-functions-key": FUNCTION_KEY } });
+}
+
+test("a resource written over HTTP is loaded by an execution started over HTTP", async () => {
+  const app = await deploy();
+  const row = { source_name: "shop", resource_name: "items", target_schema_columns: columns("id integer") };
+  expect((await call(app, "PUT", "/api/resources/shop/items", row)).ok).toBe(true);
+  await app.upload("shop/items/a.csv", "id\n1\n2\n");
+
+  const started = await call(app, "POST", "/api/executions", { source: "shop" });
+  expect(started.status).toBe(202);
+  const { execution_id, status_url } = await started.json();
+  await app.host.settle();
+
+  expect(app.host.hub.named("execution")).toMatchObject([{ id: execution_id, status: "Completed" }]);
+  const status = await app.host.fetch(`${status_url}?code=${FUNCTION_KEY}`);
+  expect(await status.json()).toMatchObject({ status: "completed", resources: [{ records_inserted: 2 }] });
+  expect(await app.items("id")).toEqual(["1", "2"]);
+});
+
+test("a bad body gets 400 naming the field, an oversized one 413, and neither starts anything", async () => {
+  const app = (await deploy()).resource("id integer");
+  const bad = await call(app, "POST", "/api/executions", { phase: "lode" });
+  const oversized = await call(app, "POST", "/api/executions", { source: "x".repeat(1_000_000) });
+
+  expect([bad.status, oversized.status]).toEqual([400, 413]);
+  expect(await bad.text()).toContain("phase");
+  expect(app.host.hub.instances.size).toBe(0);
+});
+
+test("only the page is served without the function key", async () => {
+  const { host } = (await deploy()).resource("id integer");
+  const paths = ["/", "/assets/console.js", "/api/resources", "/api/executions", "/assets/%2e%2e\\api\\resources"];
+  const statuses = await Promise.all(paths.map(async (path) => (await host.fetch(path)).status));
+
+  expect(statuses).toEqual([200, 200, 401, 401, 404]);
+});
+
+test("loading the app registers its functions, and opens nothing until one runs", async () => {
+  const app = (await deploy()).resource("id integer").configure({ state: "state.db" });
+  const timers = (await app.host.functions()).filter(({ trigger }) => trigger.type === "timerTrigger");
+  expect(timers.map(({ name }) => name)).toEqual(["maintain", "recover", "schedules", "sweep"]);
+  expect(readdirSync(app.folder)).not.toContain("state.db");
+
+  await app.host.fire("sweep");
+  expect(readdirSync(app.folder)).toContain("state.db");
+});
