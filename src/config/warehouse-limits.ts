@@ -5,11 +5,8 @@ import type { Resource, Target } from "./resource.js";
 
 const LAKEHOUSE_ONLY: Record<string, (target: Target) => boolean> = {
   target_cdc_config: (target) => target.cdc !== undefined,
-  target_load_type: (target) => target.loadType === "full",
-  target_sequence_columns: (target) => target.sequenceColumns.length > 0,
+  target_load_type: (target) => target.loadType === "full" && target.writeMode !== "overwrite",
   target_soft_delete_enabled: (target) => target.softDelete,
-  target_skip_unchanged: (target) => target.skipUnchanged,
-  target_partition_columns: (target) => target.partitionColumns.length > 0,
   target_max_delete_ratio: (target) => target.maxDeleteRatio !== undefined,
 };
 
@@ -17,7 +14,7 @@ export function checkWarehouse({ target, rules }: Resource, report: Report): voi
   if (!target.warehouse) return;
   for (const [field, isUsed] of Object.entries(LAKEHOUSE_ONLY)) {
     if (!isUsed(target)) continue;
-    report(field, "a warehouse target takes a plain append, overwrite or merge only; remove this, or use a lakehouse");
+    report(field, "a warehouse target neither applies nor guards deletes; remove this, or use a lakehouse");
   }
   const typed = target.columns ?? Object.entries(rules.columnTypes).map(([name, type]) => ({ name, type }));
   for (const { name, type } of typed.filter((column) => isNested(column.type))) {

@@ -17,7 +17,7 @@ export async function storeWinners<T>(
 ): Promise<T[]> {
   const lost = losers && (await openWork(load, [losers.path]));
   const list = columns.map(({ name }) => identifier(name)).join(", ");
-  const winners = lost ? `ANTI JOIN ${lost.from} USING (${ORDINAL})` : "";
+  const winners = lost ? `ANTI JOIN ${lost.from} AS lost USING (${ORDINAL})` : "";
   const stored: T[] = [];
   for (const { path } of files) {
     const select = (from: string) => `SELECT ${list} FROM ${from} ${winners} ${orderBy(names.sortColumns)}`;

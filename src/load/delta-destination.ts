@@ -53,7 +53,7 @@ export class DeltaDestination implements Destination {
     return Promise.resolve(hasLanded(this.snapshot, this.txn));
   }
 
-  maxBytes(): undefined {
+  limitOf(): undefined {
     return undefined;
   }
 
@@ -132,7 +132,8 @@ export class DeltaDestination implements Destination {
     const write = this.plan(shape, this.snapshot);
     return {
       write,
-      add: (select) => writeDataFiles(this.load.session, this.table, write.definition, select),
+      add: (select) =>
+        writeDataFiles(this.load.session, this.table, write.definition, select, { columns: shape.columns }),
       discard: (files) => discardFiles(this.table, files),
     };
   }

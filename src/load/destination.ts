@@ -38,6 +38,13 @@ export interface Effect extends Pick<Outcome, "rowsBefore" | "rowsAfter"> {
   warnings?: string[];
 }
 
+/** `fails` and `message` are SQL over the typed column; `kind` names the reason without a value. */
+export interface ValueLimit {
+  kind: string;
+  fails: string;
+  message: string;
+}
+
 export interface FileSink {
   write: TableWrite;
   /** Stores the rows of `select` as data files. */
@@ -52,8 +59,8 @@ export interface Destination {
 
   hasLanded(): Promise<boolean>;
 
-  /** How many bytes a value of the column may take, if the destination limits it. */
-  maxBytes(column: Column): number | undefined;
+  /** Which values of the column's type the destination cannot hold, if there are any. */
+  limitOf(column: Column): ValueLimit | undefined;
 
   /** Refuses rows that the table cannot take. Gives a sink if it can take them as finished files. */
   prepare(shape: RowShape): Promise<FileSink | undefined>;

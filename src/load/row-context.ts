@@ -37,7 +37,7 @@ export async function settleContext(
     constants,
     lineage,
     rules: await compile(load, plan, visible),
-    maxBytes: (column) => destination.maxBytes(column),
+    limitOf: (column) => destination.limitOf(column),
   };
 }
 

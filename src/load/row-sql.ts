@@ -6,7 +6,7 @@ import { castSql } from "../values/cast.js";
 import { PLAIN_READING, type Reading } from "../values/reading.js";
 import { orderBy } from "./changes.js";
 import type { SuppliedColumn } from "./columns.js";
-import type { RowShape } from "./destination.js";
+import type { RowShape, ValueLimit } from "./destination.js";
 import type { LoadJob } from "./job.js";
 import { OPERATION, ORDINAL } from "./merge/changes.js";
 import type { PieceGroup } from "./piece-groups.js";
@@ -42,7 +42,7 @@ export interface RowContext {
   constants: SuppliedColumn[];
   lineage: SuppliedColumn[];
   rules: Check[];
-  maxBytes: (column: Column) => number | undefined;
+  limitOf: (column: Column) => ValueLimit | undefined;
 }
 
 /** The queries that sort one group of staged pieces into good and bad rows. */
@@ -184,11 +184,8 @@ export class RowSql {
       checks.push(about(name, "null key", isNull, literal("is null, and is a merge key")));
     } else if (!column.nullable) checks.push(about(name, "null", isNull, literal("is null, and is not nullable")));
 
-    const limit = this.context.maxBytes(column);
-    if (limit === undefined) return checks;
-    const bytes = `${column.type === "binary" ? "octet_length" : "strlen"}(${identifier(name)})`;
-    const message = `'is ' || ${bytes} || ' bytes long, and the warehouse column holds ${limit}'`;
-    return [...checks, about(name, "too long", `${bytes} > ${limit}`, message)];
+    const limit = this.context.limitOf(column);
+    return limit ? [...checks, about(name, limit.kind, limit.fails, limit.message)] : checks;
   }
 
   /** A delete needs only its key and its sequence, so other checks pass it by. */

@@ -105,7 +105,7 @@ export class Sieve {
     );
     if (!all) return 0;
     const earlier = before && (await session.fetch(storage, before.path));
-    const except = earlier ? `ANTI JOIN ${readParquet([earlier.path])} USING (${ORDINAL})` : "";
+    const except = earlier ? `ANTI JOIN ${readParquet([earlier.path])} AS earlier USING (${ORDINAL})` : "";
     await onLosers(`SELECT ${ORDINAL} FROM ${readParquet([all.path])} ${except}`);
     await earlier?.release();
     this.losers = await uploadWork(this.load, all);

@@ -1,12 +1,15 @@
 import type { Column, Target } from "../config/resource.js";
 import type { Settings, WarehouseEndpoint } from "../config/settings.js";
+import { isNested } from "../data-type.js";
+import { identifier } from "../engine/sql.js";
 import { LandfallError } from "../errors.js";
 import { joinPath } from "../storage/storage.js";
+import { isFloating } from "../values/reading.js";
 import { maxBytesOf, warehouseTypeOf } from "../warehouse/types.js";
 import { WarehouseTable } from "../warehouse/writer.js";
 import { storeWinners } from "./changes.js";
 import type { TableShape } from "./columns.js";
-import type { Destination, Effect, GoodRows, RowShape } from "./destination.js";
+import type { Destination, Effect, GoodRows, RowShape, ValueLimit } from "./destination.js";
 import { Rejection, type Load } from "./job.js";
 import { workStorage, writeWork } from "./work-files.js";
 
@@ -24,8 +27,16 @@ export class WarehouseDestination implements Destination {
     return this.table().landed(this.txn);
   }
 
-  maxBytes(column: Column): number | undefined {
-    return maxBytesOf(column);
+  limitOf(column: Column): ValueLimit | undefined {
+    const value = identifier(column.name);
+    if (isFloating(column.type)) {
+      return { kind: "not finite", fails: `NOT isfinite(${value})`, message: `'a warehouse cannot hold ' || ${value}` };
+    }
+    const limit = isNested(column.type) ? undefined : maxBytesOf(column);
+    if (limit === undefined) return undefined;
+    const bytes = `${column.type === "binary" ? "octet_length" : "strlen"}(${value})`;
+    const message = `'is ' || ${bytes} || ' bytes long, and the warehouse column holds ${limit}'`;
+    return { kind: "too long", fails: `${bytes} > ${limit}`, message };
   }
 
   prepare({ columns }: RowShape): Promise<undefined> {

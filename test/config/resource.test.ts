@@ -270,9 +270,9 @@ describe("is refused, by the field at fault:", () => {
     ["a nested type in a warehouse", { ...warehouse, ...id }, /^target_schema_columns: .*"tags"/],
     ["CDC into a warehouse", { ...warehouse, ...merge("id"), ...cdc() }, /^target_cdc_config: a warehouse/],
     [
-      "partitions in a warehouse",
-      { ...warehouse, target_partition_columns: ["a"] },
-      /^target_partition_columns: a warehouse/,
+      "a delete guard in a warehouse",
+      { ...warehouse, target_write_mode: "overwrite", target_max_delete_ratio: 0.5 },
+      /^target_max_delete_ratio: a warehouse/,
     ],
   ])("%s", (_, fields, issue) => {
     expect(refusals(() => items(fields))).toEqual([expect.stringMatching(issue)]);
