@@ -11,6 +11,7 @@ import { inParallel } from "./parallel.js";
 import { partitionFieldsOf, partitionValue, partitionValueSql } from "./partitions.js";
 import { storagePath } from "./paths.js";
 import { COLUMN_ID, logicalName, mapFields, renameFields } from "./schema.js";
+import { liveRows } from "./statistics.js";
 import type { DeltaTable } from "./table.js";
 
 interface ScanOptions {
@@ -52,8 +53,12 @@ export async function scanFiles(
     });
     const deletions = await withoutDeletedRows(session, table, files, held);
     const values = columns.map(({ name, sql }) => `${sql} AS ${identifier(name)}`);
-    const from = `${readDataFiles(definition, paths)} AS stored`;
-    return { select: `SELECT ${values.join(", ")} FROM ${from}${deletions}`, release };
+    // Given a schema, DuckDB takes a scan to be empty and reads a lone file on one thread. So it is told the number of
+    // rows, and a lone file is listed a second time, only to be passed over.
+    const rows = files.reduce((sum, file) => sum + (liveRows(file) ?? Math.ceil(file.size / 16)), 0);
+    const from = `${readDataFiles(definition, paths.length === 1 ? [...paths, ...paths] : paths, rows)} AS stored`;
+    const once = paths.length === 1 ? " WHERE stored.file_index = 0" : "";
+    return { select: `SELECT ${values.join(", ")} FROM ${from}${deletions}${once}`, release };
   } catch (error) {
     await release();
     throw error;
@@ -64,7 +69,7 @@ export async function scanFiles(
  * A `FROM` item that reads the columns of data files as `c0`, `c1`… Every file is cast on its own, and what it lacks
  * is null. The renaming keeps a user's column from hiding `file_index` or `file_row_number`.
  */
-export function readDataFiles(definition: TableDefinition, paths: string[]): string {
+export function readDataFiles(definition: TableDefinition, paths: string[], rows = 0): string {
   const nameOf = physicalNaming(definition);
   const byId = columnMappingOf(definition) === "id";
   const schema = dataFieldsOf(definition).map((field, index) => {
@@ -72,7 +77,7 @@ export function readDataFiles(definition: TableDefinition, paths: string[]): str
     const key = byId ? Number(field.metadata[COLUMN_ID]) : nameOf(field);
     return `${literal(key)}: {name: 'c${index}', type: ${literal(type)}, default_value: NULL}`;
   });
-  return readParquet(paths, `schema = MAP {${schema.join(", ")}}`);
+  return readParquet(paths, `schema = MAP {${schema.join(", ")}}, explicit_cardinality = ${rows}`);
 }
 
 function outputColumns(definition: TableDefinition, files: readonly AddFile[], options: ScanOptions) {

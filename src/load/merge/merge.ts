@@ -110,7 +110,7 @@ class Merge {
     const { session, table, definition, deleteAbsent } = this.request;
     const scan = await scanFiles(session, table, definition, files, { fileColumn: FILE, rowColumn: POSITION });
     try {
-      const stored = withRowEstimate(scan.select, files);
+      const stored = `(${scan.select})`;
       const matches = await this.match(files, rules, stored);
       const absent = deleteAbsent ? [await this.findAbsent(files, rules, stored, [...matches.values()])] : [];
 
@@ -187,15 +187,6 @@ class Merge {
       naturalOrder: ordinals !== undefined || this.request.changes.losers ? [ORDINAL] : [],
     });
   }
-}
-
-/**
- * A `FROM` item over `select`. DuckDB takes a scan with a given schema to be empty, and would hold it in memory for every
- * join. The branch added here yields no row, but as a filter is thought to pass a fifth, it stands for the files' rows.
- */
-function withRowEstimate(select: string, files: AddFile[]): string {
-  const rows = sumOf(files, (file) => liveRows(file) ?? file.size >> 4);
-  return `((${select}) UNION ALL BY NAME SELECT abs(range) AS ${POSITION} FROM range(${5 * rows}) WHERE range < 0)`;
 }
 
 async function removeAll(files: ParquetFile[]): Promise<void> {
