@@ -1,15 +1,26 @@
 // Bundles the command, the library and the function app. Usage: node scripts/build.js [OUTPUT_FOLDER]
-import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
+import { bundledLicences } from "./bundled-licences.js";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const outdir = resolve(root, process.argv[2] ?? "dist");
 const { dependencies } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
 
 /** Every command loads these. As hundreds of small files they would cost more time than a small load does. */
-const BUNDLED = ["commander", "fastest-levenshtein", "lossless-json", "p-limit", "picomatch", "uuid", "yaml", "zod"];
+const BUNDLED = [
+  "@duckdb/node-api",
+  "commander",
+  "fastest-levenshtein",
+  "lossless-json",
+  "p-limit",
+  "picomatch",
+  "uuid",
+  "yaml",
+  "zod",
+];
 
 const { metafile } = await build({
   absWorkingDir: root,
@@ -29,6 +40,9 @@ const { metafile } = await build({
   metafile: true,
   logLevel: "warning",
 });
+
+const inputs = [...Object.keys(metafile.inputs), "node_modules/preact"];
+writeFileSync(join(outdir, "THIRD-PARTY-LICENSES.txt"), bundledLicences(root, inputs));
 
 const built = new Set(Object.keys(metafile.outputs).map((path) => resolve(root, path)));
 for (const name of readdirSync(join(outdir, "chunks"))) {

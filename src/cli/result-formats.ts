@@ -1,4 +1,4 @@
-import type { DuckDBMaterializedResult } from "@duckdb/node-api";
+import { StatementType, type DuckDBMaterializedResult } from "@duckdb/node-api";
 import type { Session } from "../engine/session.js";
 import { formatCount, plural, shorten } from "../wording.js";
 import { isNumber, objectJson, valueJson, valueText } from "./result-values.js";
@@ -55,7 +55,10 @@ async function* table(result: DuckDBMaterializedResult): AsyncIterable<string> {
     if (rows.push(...some) >= TABLE_ROWS) break;
   }
   const shown = rows.slice(0, TABLE_ROWS);
-  // A lone column, such as a plan or a message, has the screen to itself.
+  if (result.statementType === StatementType.EXPLAIN) {
+    return yield shown.map(([, plan]) => printable(String(plan), { lines: true })).join("\n");
+  }
+  // One or two columns, such as a message and its id, have the screen to themselves.
   const limit = types.length > 2 ? CELL_CHARACTERS : Infinity;
   const columns = result.columnNames().map((name, index) => {
     const values = shown.map((row) => row[index] ?? null);

@@ -18,7 +18,7 @@ const CDC = `struct<operation_column:string,${["insert", "update", "delete", "ig
 /** Every field of a dialect as it was written, with structured values as JSON. */
 function asWritten(dialect: typeof frameworkRow | typeof flatFileRow): Columns<Row> {
   const fields = dialect.def.out;
-  const names = fields instanceof ZodMiniObject ? Object.keys(fields.shape) : [];
+  const names = fields instanceof ZodMiniObject ? Object.keys(fields.shape).filter((name) => name !== "$schema") : [];
   return Object.fromEntries(names.map((name) => [name, ["string", ({ given }: Row) => text(given[name])]]));
 }
 
