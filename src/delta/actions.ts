@@ -1,14 +1,21 @@
-import { z } from "zod";
+import english from "zod/v4/locales/en.js";
+import * as z from "zod/mini";
 
 /** Writers differ on whether an absent field is left out or null. Here it is always left out. */
-function optional<T>(schema: z.ZodType<T>) {
-  return schema
-    .nullable()
-    .transform((value) => value ?? undefined)
-    .optional();
+function optional<T>(schema: z.ZodMiniType<T>) {
+  return z.optional(
+    z.pipe(
+      z.nullable(schema),
+      z.transform((value) => value ?? undefined),
+    ),
+  );
 }
 
-const strings = z.record(z.string(), z.string().nullable());
+const strings = z.record(z.string(), z.nullable(z.string()));
+const stringsOrNone = z.pipe(
+  z.nullish(strings),
+  z.transform((value) => value ?? {}),
+);
 
 const deletionVector = z.object({
   storageType: z.string(),
@@ -51,10 +58,10 @@ const metadata = z.object({
   id: z.string(),
   name: optional(z.string()),
   description: optional(z.string()),
-  format: z.object({ provider: z.string(), options: strings.nullish().transform((options) => options ?? {}) }),
+  format: z.object({ provider: z.string(), options: stringsOrNone }),
   schemaString: z.string(),
   partitionColumns: z.array(z.string()),
-  configuration: strings.nullish().transform((configuration) => configuration ?? {}),
+  configuration: stringsOrNone,
   createdTime: optional(z.number()),
 });
 
@@ -66,11 +73,11 @@ const action = z.object({
   protocol: optional(protocol),
   metaData: optional(metadata),
   txn: optional(transaction),
-  add: optional(addFile.extend({ clusteringProvider: optional(z.string()) })),
+  add: optional(z.extend(addFile, { clusteringProvider: optional(z.string()) })),
   remove: optional(removeFile),
   domainMetadata: optional(domain),
   sidecar: optional(z.object({ path: z.string() })),
-  commitInfo: z.unknown().optional(),
+  commitInfo: z.optional(z.unknown()),
 });
 
 export type DeletionVector = z.infer<typeof deletionVector>;
@@ -83,9 +90,11 @@ export type Domain = z.infer<typeof domain>;
 /** One line of a commit, or one row of a checkpoint. */
 export type Action = z.infer<typeof action>;
 
+const IN_ENGLISH = { error: english().localeError };
+
 /** Drops the actions and fields that it does not know. Throws when a known one is malformed. */
 export function parseAction(json: unknown): Action {
-  const result = action.safeParse(json);
+  const result = action.safeParse(json, IN_ENGLISH);
   if (result.success) return result.data;
   throw new Error(result.error.issues.map((issue) => `${issue.path.join(".")}: ${issue.message}`).join("; "));
 }

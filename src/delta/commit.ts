@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { z } from "zod";
+import * as z from "zod/mini";
 import type { Session } from "../engine/session.js";
 import { LandfallError } from "../errors.js";
 import { formatActions, type Action, type AddFile } from "./actions.js";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod/mini";
 import { LandfallError, messageOf } from "../errors.js";
 import { joinPath, readBytes, type FileInfo, type Storage } from "../storage/storage.js";
 import { parseActions, type Action } from "./actions.js";
@@ -17,7 +17,7 @@ export interface Checkpoint {
 }
 
 const POINTER = "_last_checkpoint";
-const pointer = z.object({ version: z.int().nonnegative() });
+const pointer = z.object({ version: z.int().check(z.nonnegative()) });
 
 /** The files in a table's `_delta_log`. */
 export class Log {

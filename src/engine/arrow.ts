@@ -31,7 +31,7 @@ export async function* streamArrow(session: Session, sql: string): AsyncIterable
 
 /** At least one, so that an empty result keeps its schema. */
 async function* recordBatches(session: Session, sql: string): AsyncIterable<RecordBatch> {
-  const { ResultReturnType } = await import("@duckdb/node-api");
+  const { ResultReturnType } = await import("./driver.js");
   const { batchBuilder } = await import("./arrow-batch.js");
   const result = await session.connection.stream(sql).catch((error: unknown) => {
     throw explainEngineError(error);

@@ -54,7 +54,7 @@ export class Engine {
   private async open(): Promise<DuckDBInstance> {
     const { scratch, limits } = this.options;
     await clearAbandonedScratch(scratch);
-    const { DuckDBInstance } = await import("@duckdb/node-api");
+    const { DuckDBInstance } = await import("./driver.js");
     const instance = await DuckDBInstance.create(":memory:", {
       autoinstall_known_extensions: "false",
       autoload_known_extensions: "false",

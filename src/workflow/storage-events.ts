@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod/mini";
 
 /** These create an empty file that is written afterwards, as does putting an append blob. */
 const OPENING_CALLS = ["CreateFile", "SftpCreate"];
@@ -14,11 +14,11 @@ const eventGridEvent = z.object({
   eventType: z.string(),
   subject: z.string(),
   data: z.object({
-    api: z.string().nullish(),
-    url: z.string().nullish(),
-    destinationUrl: z.string().nullish(),
-    eTag: z.string().nullish(),
-    blobType: z.string().nullish(),
+    api: z.nullish(z.string()),
+    url: z.nullish(z.string()),
+    destinationUrl: z.nullish(z.string()),
+    eTag: z.nullish(z.string()),
+    blobType: z.nullish(z.string()),
   }),
 });
 
