@@ -49,7 +49,12 @@ export interface Piece {
   parquet: ParquetFile;
   /** How many records the reader met, counted apart from the write. Staging fails if the file holds another number. */
   records: number;
+  /** The reader has seen that no value is empty, or starts or ends with one of `BLANKS`, so none needs trimming. */
+  bare?: boolean;
 }
+
+/** The characters that trimming takes off a value. */
+export const BLANKS = " \t\r\n\u00a0\u2007\u2009\u202f\u3000";
 
 export interface ReadRequest {
   session: Session;

@@ -4,8 +4,11 @@ import type { Origin } from "../values/reading.js";
 import type { TextSource } from "../values/survey.js";
 import type { Load } from "./job.js";
 import type { ColumnPlan } from "./plan.js";
-import { FILE_INDEX, STG, type Staged, type StagedLayout, type StagedPiece } from "./staged.js";
+import { STG, type Staged, type StagedLayout, type StagedPiece } from "./staged.js";
 import { openWork } from "./work-files.js";
+
+/** What a query must call the staged `FILE_INDEX`, whose own name a data column may have. */
+export const PIECE_INDEX = "_landfall_piece_index";
 
 const MAX_PIECES = 200;
 /** Staged text is compressed, so a group is kept to a part of the size that a piece has as text. */
@@ -34,7 +37,8 @@ export class PieceGroup {
   /** What the files say about a planned column. */
   origin(column: number): Origin {
     const { type, decimalPoint } = this.source(column) ?? {};
-    return { type, decimalPoint, semicolon: this.layout.semicolon, xml: this.layout.format === "xml" };
+    const bare = this.pieces.every((piece) => piece.bare);
+    return { type, decimalPoint, bare, semicolon: this.layout.semicolon, xml: this.layout.format === "xml" };
   }
 
   /** SQL for a planned column's trimmed text, over the pieces' own columns. */
@@ -49,10 +53,10 @@ export class PieceGroup {
     );
   }
 
-  /** SQL for a value that each piece has one of. */
+  /** SQL over `PIECE_INDEX` for a value that each piece has one of. */
   perPiece(sql: (piece: StagedPiece, index: number) => string): string {
     const values = this.pieces.map(sql);
-    return new Set(values).size === 1 ? (values[0] ?? "NULL") : `[${values.join(", ")}][${FILE_INDEX}::BIGINT + 1]`;
+    return new Set(values).size === 1 ? (values[0] ?? "NULL") : `[${values.join(", ")}][${PIECE_INDEX}::BIGINT + 1]`;
   }
 
   /** The text of some planned columns, for a survey or for inference. */

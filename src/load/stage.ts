@@ -8,6 +8,7 @@ import type { BatchFile } from "../state/records.js";
 import { joinPath } from "../storage/storage.js";
 import { expectedColumns } from "./columns.js";
 import { openDestination } from "./destination.js";
+import { FolderColumns } from "./folder-columns.js";
 import { Rejection, type Load } from "./job.js";
 import type { Staged, StagedLayout } from "./staged.js";
 import { StagingTable } from "./staging-table.js";
@@ -34,13 +35,14 @@ async function stageFile(load: Load, table: StagingTable, staged: Staged, file: 
   const [problem] = readFilename(job.resource, file.path).problems;
   if (problem !== undefined) throw new UnreadableFile({ name: file.path }, problem);
 
-  const named = (layout: Layout) => table.name(layout, expected);
+  const inFolders = new FolderColumns(job.resource.extraction, file.path);
+  const named = (layout: Layout) => table.name(inFolders.layout(layout), expected);
   const pieces = readFile({
     session,
     file: await inputFile(load, file),
     options: job.resource.read,
-    expectedColumns: expected,
-    write: (layout, select) => writeParquet(session, table.rows(named(layout), select, file.path)),
+    expectedColumns: expected.filter((name) => !inFolders.has(name)),
+    write: (layout, select) => writeParquet(session, table.rows(named(layout), inFolders.rows(layout, select), file.path)),
     warn: (message) => staged.warnings.push(`${file.path}: ${message}`),
   });
   let fileOffset = 0;
@@ -52,7 +54,7 @@ async function stageFile(load: Load, table: StagingTable, staged: Staged, file: 
     const layout = indexOf(staged.layouts, named(piece.layout));
     const path = rows > 0 ? await table.store(piece.parquet, file.path) : "";
     if (rows === 0) await rm(piece.parquet.path);
-    staged.pieces.push({ path, rows, bytes, layout, file: file.path, fileOffset, batchOffset });
+    staged.pieces.push({ path, rows, bytes, layout, file: file.path, fileOffset, batchOffset, bare: piece.bare });
     fileOffset += rows;
     load.progress(batchOffset + rows);
   }

@@ -36,6 +36,8 @@ export interface StagedPiece {
   /** How many records come before it in its file, and in the batch. */
   fileOffset: number;
   batchOffset: number;
+  /** No value needs trimming. */
+  bare?: boolean;
 }
 
 /** What staging hands to validation. */

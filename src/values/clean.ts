@@ -1,21 +1,31 @@
 import type { ValueOptions } from "../config/resource.js";
-import type { DataType } from "../data-type.js";
-import { literal } from "../engine/sql.js";
-import { firstOf } from "./expressions.js";
+import { isNested, type DataType } from "../data-type.js";
+import { literal, nullOnError } from "../engine/sql.js";
+import { BLANKS } from "../formats/reader.js";
+import { firstOf, using } from "./expressions.js";
 import { isFreeText, type Origin } from "./reading.js";
 
-const BLANKS = literal(" \t\r\n\u00a0\u2007\u2009\u202f\u3000");
+/** A noncharacter that comes before the base64 of bytes that were wanted as text and are not UTF-8. */
+export const NOT_TEXT = "\ufdd1";
 
 /**
  * Trims free text and turns what stands for nothing into NULL. Given a target `type` that holds no text, it trims
- * whatever the options say, so that a blank number is null rather than unreadable.
+ * whatever the options say, so that a blank number is null rather than unreadable. Bytes that are wanted as
+ * another type are text that the file did not mark as such, as in Parquet from Impala or Hive.
  */
 export function cleanText(sql: string, origin: Origin, options: ValueOptions, type: DataType = "string"): string {
-  if (!isFreeText(origin)) return sql;
+  if (origin.type === "binary" && type !== "binary") {
+    const decoded = `coalesce(${nullOnError(`decode(from_base64(${sql}))`)}, '${NOT_TEXT}' || ${sql})`;
+    return using(decoded, (text) => cleanText(text, { type: "string" }, options, type));
+  }
+  if (origin.type !== undefined && !isFreeText(origin)) {
+    const isPlain = origin.type !== "binary" && !isNested(origin.type);
+    return isPlain && options.nullValue ? `nullif(${sql}, ${literal(options.nullValue)})` : sql;
+  }
   const holdsText = type === "string" || type === "binary";
   const leading = options.trimLeading || !holdsText;
   const trailing = options.trimTrailing || !holdsText;
-  const text = trimmed(sql, leading, trailing, origin.type === "string");
+  const text = origin.bare ? sql : trimmed(sql, leading, trailing, origin.type === "string");
   const is = (marker: string) =>
     marker.trim() === marker ? `${text} = ${literal(marker)}` : `${sql} = ${literal(marker)}`;
   const { nullValue, emptyValue } = options;
@@ -36,5 +46,5 @@ function trimmed(text: string, leading: boolean, trailing: boolean, emptyIsValue
   const trim = leading && trailing ? "trim" : leading ? "ltrim" : "rtrim";
   // Both ends are visible ASCII. `BETWEEN 33 AND 127` would fetch the last character twice.
   const bare = `${text} >= '!' AND ${text} < '~' AND abs(ascii(${text}[-1]) - 80) < 48`;
-  return firstOf([[bare, text]], `nullif(${trim}(${text}, ${BLANKS}), '')`);
+  return firstOf([[bare, text]], `nullif(${trim}(${text}, ${literal(BLANKS)}), '')`);
 }

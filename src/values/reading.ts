@@ -8,6 +8,8 @@ export interface Origin {
   semicolon?: boolean;
   /** The file is XML, where an array of one element looks like the element itself. */
   xml?: boolean;
+  /** No value is empty or padded. */
+  bare?: boolean;
   /** Some of the free text is the file's own numbers, whose decimal mark is the point whatever else is known. */
   decimalPoint?: boolean;
 }

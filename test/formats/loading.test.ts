@@ -7,3 +7,12 @@ test("a JSON number keeps its decimal point beside text, even where the comma is
   await project.load("a.jsonl", '{"price":1.234}\n{"price":"n/a"}\n');
   expect(await project.items("price")).toEqual(["1.234", "NULL"]);
 });
+
+test.each(["x ", " x", '"x "', '"\tx"', "x\u00a0", "\u3000x", '"x\n"'])(
+  "%j is trimmed when it is the only padded value of a CSV",
+  async (padded) => {
+    const project = new TestProject().resource("id integer; name string");
+    await project.load("a.csv", `id,name\n1,à\n2,""\n3,${padded}\n`);
+    expect(await project.items("id, name")).toEqual(["1|à", "2|NULL", "3|x"]);
+  },
+);

@@ -5,7 +5,7 @@ import type { ReadOptions } from "../../src/config/resource.js";
 import type { Limits } from "../../src/config/settings.js";
 import { writeParquet } from "../../src/engine/parquet.js";
 import { readParquet } from "../../src/engine/sql.js";
-import type { InputFile, Layout, Reader } from "../../src/formats/reader.js";
+import { BLANKS, type InputFile, type Layout, type Reader } from "../../src/formats/reader.js";
 import { temporaryFolder, withSession } from "./scratch.js";
 
 export interface ReadSetup {
@@ -32,11 +32,16 @@ export function readWith(reader: Reader, name: string, content: string | Uint8Ar
       layouts.push(piece.layout);
       for (const row of await session.rows<Record<string, string>>(`FROM ${readParquet([piece.parquet.path])}`)) {
         const { corrupt_record: corrupt, corrupt_reason: reason, ...fields } = row;
+        if (piece.bare) expect(Object.values(fields).filter(needsTrimming)).toEqual([]);
         records.push(reason === null ? Object.values(fields) : { corrupt, reason });
       }
     }
     return { names: layouts.at(-1).columns.map((column) => column.name), records, layouts, warnings };
   }, limits);
+}
+
+function needsTrimming(value: string | null) {
+  return value !== null && (value === "" || BLANKS.includes(value[0]) || BLANKS.includes(value.at(-1)));
 }
 
 function inputFile(name: string, content: Buffer, { access = "local", chunkBytes = 1 << 16 }: ReadSetup): InputFile {

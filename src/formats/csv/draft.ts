@@ -23,6 +23,7 @@ export class Draft {
   private bytes = 0;
   private longest = 0;
   private hasCorrupt = false;
+  private bare = true;
   private parallel = true;
   private scratch?: { path: string; handle: FileHandle };
   private writing?: Promise<ParquetFile>;
@@ -51,6 +52,7 @@ export class Draft {
     this.records += run.records;
     this.longest = Math.max(this.longest, run.longest);
     this.hasCorrupt ||= run.hasCorrupt;
+    this.bare &&= run.bare;
   }
 
   /** Starts DuckDB on the records, if it has not started yet. None may be added afterwards. */
@@ -72,7 +74,7 @@ export class Draft {
     }
     this.writing = undefined;
     await this.discard();
-    return { layout, parquet, records };
+    return { layout, parquet, records, bare: this.bare };
   }
 
   /** Stops DuckDB and frees the scratch space. Safe to call at any time, and again. */

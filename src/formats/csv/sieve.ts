@@ -12,6 +12,8 @@ export interface Run {
   /** The bytes of its longest record. */
   longest: number;
   hasCorrupt: boolean;
+  /** Whether no value up to here in the file needs trimming. */
+  bare: boolean;
   /** Whether any record spans lines. */
   multiline: boolean;
   /** Whether `bytes` are the input's own, with nothing changed or left out. */
@@ -38,6 +40,8 @@ const NOTICES = {
  */
 export class Sieve {
   private readonly strictRecord: RegExp;
+  /** Tried first, until a record turns out to be padded. */
+  private bareRecord?: RegExp;
   private readonly tolerant: TolerantReader;
   private readonly maxCharacters: number;
   private readonly notices = new Map<keyof typeof NOTICES, { count: number; first: string }>();
@@ -53,6 +57,7 @@ export class Sieve {
     const starts = [table.dialect.comment, table.header?.slice(0, 40) ?? "", "\xef\xbb\xbf"].filter(Boolean);
     const doubtful = [strict.blankLine, ...starts.map(exactly)].join("|");
     this.strictRecord = new RegExp(`(?!${doubtful})${strict.pattern().source}`, "y");
+    this.bareRecord = new RegExp(`(?!${doubtful})${strict.pattern({ bare: true }).source}`, "y");
   }
 
   /** `blocks` hold whole lines, from the first record on. */
@@ -112,6 +117,7 @@ export class Sieve {
         end = verdict.end;
         rewritten = this.rewrite(verdict, text.slice(at, end));
         run.hasCorrupt ||= verdict.kind === "corrupt";
+        if (verdict.kind === "record") this.bareRecord = undefined;
       }
       if (end - at > maxRecordBytes) throw recordTooLarge(this.request.file, maxRecordBytes);
       if (spansLines(at, end)) {
@@ -133,14 +139,14 @@ export class Sieve {
     const output = verbatim
       ? bytes.subarray(start, at)
       : Buffer.from(parts.join("") + strict.convert(text.slice(copied, at)), "latin1");
-    return { run: { ...run, bytes: output, verbatim }, end: at };
+    return { run: { ...run, bytes: output, verbatim, bare: this.bareRecord !== undefined }, end: at };
   }
 
   /** Where the record at `start` ends if it is strict as it stands, or else -1. */
   private strictEnd(text: ByteText, start: number): number {
-    const { strictRecord, maxCharacters } = this;
-    strictRecord.lastIndex = start;
-    return strictRecord.test(text) && strictRecord.lastIndex - start <= maxCharacters ? strictRecord.lastIndex : -1;
+    let end = this.bareRecord ? endOfMatch(this.bareRecord, text, start) : -1;
+    if (end < 0 && (end = endOfMatch(this.strictRecord, text, start)) >= 0) this.bareRecord = undefined;
+    return end - start <= this.maxCharacters ? end : -1;
   }
 
   /** A quote that stays open for as long as the largest record is unclosed if records follow it, and else too large. */
@@ -177,6 +183,11 @@ export class Sieve {
     if (known) known.count++;
     else this.notices.set(kind, { count: 1, first: JSON.stringify(fromByteText(line).slice(0, 80)) });
   }
+}
+
+function endOfMatch(sticky: RegExp, text: ByteText, start: number): number {
+  sticky.lastIndex = start;
+  return sticky.test(text) ? sticky.lastIndex : -1;
 }
 
 /** Tells whether a stretch of `text` holds a line end. Stretches must come in order, so that no byte is searched twice. */

@@ -1,9 +1,11 @@
 import { randomUUID } from "node:crypto";
 import { filePattern, literal } from "../../engine/sql.js";
+import { BLANKS } from "../reader.js";
 import type { Table } from "./table.js";
 import { exactly, PADDING, toByteText, type ByteText } from "./tokenizer.js";
 
 const MIB = 1 << 20;
+const BLANK = [...BLANKS].map((blank) => exactly(toByteText(blank))).join("|");
 const REASON_END = "\x1e";
 /** DuckDB misreads a delimiter of several bytes where it straddles two buffers, so it is given this one instead. */
 const STAND_IN_DELIMITER = "\x1f";
@@ -46,16 +48,18 @@ export class StrictCsv {
 
   /**
    * A sticky pattern for a record that is strict as it stands, up to its line end. It may miss some, which then take
-   * the slow way, but the tokenizer would split whatever it matches just as DuckDB does.
+   * the slow way, but the tokenizer would split whatever it matches just as DuckDB does. With `bare`, it also
+   * leaves out records with a padded value.
    */
-  pattern(): RegExp {
+  pattern({ bare = false } = {}): RegExp {
     const { dialect, layout, width } = this.table;
     const [delimiter, quote, escape] = [dialect.delimiter, this.quote, dialect.escape].map(exactly);
     const delimiters = exactly(this.delimiter + dialect.delimiter.slice(0, 1));
     const plain = `[^${delimiters}${quote}${exactly(dialect.quote.slice(0, 1))}\\r\\n]*`;
     const inner = `[^${quote}${escape}${this.keepsDelimiter ? "" : delimiters}${dialect.multiline ? "" : "\\r\\n"}]*`;
-    const quoted = `${quote}${inner}(?:${quote}${quote}${inner}){0,1000}${quote}`;
-    const field = this.quote === dialect.quote ? `(?:${quoted}|${plain})` : plain;
+    const value = (text: string) => (bare ? `(?:(?!${BLANK})${text}(?<!${BLANK}))?` : text);
+    const quoted = `${quote}${value(`${inner}(?:${quote}${quote}${inner}){0,1000}`)}${quote}`;
+    const field = this.quote === dialect.quote ? `(?:${quoted}|${value(plain)})` : value(plain);
     const columns = layout.columns.length;
     const trailing = `(?:${delimiter}){${width - columns}}`;
     return new RegExp(`${field}(?:${delimiter}${field}){${columns - 1}}${trailing}(?=[\\r\\n])`, "y");
