@@ -32,7 +32,11 @@ interface AddOptions {
 interface WriteOptions {
   tags?: Record<string, string>;
   targetBytes?: number;
+  /** The columns of `select`, if they are known. To find them out, DuckDB has to bind it once more. */
+  columns?: Named[];
 }
+
+type Named = { name: string };
 
 /**
  * Writes the rows of `select` as data files of the table, for a commit to add. `select` is evaluated once, and its
@@ -43,11 +47,12 @@ export async function writeDataFiles(
   table: DeltaTable,
   definition: TableDefinition,
   select: string,
-  { tags, targetBytes = TARGET_FILE_BYTES }: WriteOptions = {},
+  { tags, targetBytes = TARGET_FILE_BYTES, columns }: WriteOptions = {},
 ): Promise<AddFile[]> {
   const added: AddFile[] = [];
   try {
-    for await (const partition of partitionsOf(session, definition, select)) {
+    const given = columns ?? (await session.rows<Named>(`SELECT column_name AS name FROM (DESCRIBE (${select}\n))`));
+    for await (const partition of partitionsOf(session, definition, select, given)) {
       for await (const file of writeSized(session, definition, partition.select, targetBytes)) {
         const stats = formatStatistics(definition, file, await areFloatsBounded(session, file));
         added.push({ ...(await upload(table, definition, file, partition.values)), stats, ...(tags && { tags }) });
@@ -87,8 +92,8 @@ export async function discardFiles(table: DeltaTable, files: readonly AddFile[])
 }
 
 /** The rows of each partition, with the columns `c0`, `c1`… of a data file. */
-async function* partitionsOf(session: Session, definition: TableDefinition, select: string) {
-  const valueOf = await columnSource(session, definition, select);
+async function* partitionsOf(session: Session, definition: TableDefinition, select: string, given: Named[]) {
+  const valueOf = columnSource(definition, given);
   const data = dataFieldsOf(definition).map((field, index) => {
     const value = enforceRules(valueOf(field), field);
     return `${renameFields(value, field.type, logicalName, physicalNaming(definition))} AS c${index}`;
@@ -102,9 +107,8 @@ async function* partitionsOf(session: Session, definition: TableDefinition, sele
   else yield { values: [], select: `SELECT ${data.join(", ")} FROM ${from}` } satisfies PartitionRows;
 }
 
-/** Returns the SQL that takes a column of the table from `select`. */
-async function columnSource(session: Session, definition: TableDefinition, select: string) {
-  const given = await session.rows<{ name: string }>(`SELECT column_name AS name FROM (DESCRIBE (${select}\n))`);
+/** Returns the SQL that takes a column of the table from the `given` ones. */
+function columnSource(definition: TableDefinition, given: Named[]) {
   const fields = fieldsOf(definition);
   const surplus = given.find(({ name }) => !findByName(fields, name));
   if (surplus) throw new LandfallError("table", `the table has no column "${surplus.name}"`);

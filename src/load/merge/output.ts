@@ -1,4 +1,5 @@
 import type { AddFile } from "../../delta/actions.js";
+import { fieldsOf } from "../../delta/definition.js";
 import { liveRows } from "../../delta/statistics.js";
 import { discardFiles, writeDataFiles } from "../../delta/write.js";
 import { identifier } from "../../engine/sql.js";
@@ -35,7 +36,7 @@ export class Output {
     const { session, table, definition, target } = this.request;
     const order = [...target.sortColumns.map(identifier), ...(rows <= EXACT_ORDER_ROWS ? naturalOrder : [])];
     const select = `SELECT ${columns} FROM ${from} ${order.length > 0 ? `ORDER BY ${order.join(", ")}` : ""}`;
-    const files = await writeDataFiles(session, table, definition, select);
+    const files = await writeDataFiles(session, table, definition, select, { columns: fieldsOf(definition) });
     this.add.push(...files);
     return sumOf(files, (file) => liveRows(file) ?? NaN);
   }
