@@ -21,7 +21,7 @@ try {
   console.log(`The repository's package registers ${functions.length} functions.`);
   console.log(`${checkBicep(root, functions)} Bicep files parse, and fit each other and the code.`);
 
-  const project = deploy(scaffold(repository, "project"), "deployed-project");
+  const project = deploy(scaffold(root, "project"), "deployed-project");
   assert.deepEqual(await run(project), { functions, planned: ["orders"] });
   for (const local of ["lake", ".landfall", "local.settings.json"]) assert(!existsSync(join(project, local)), local);
   console.log("A scaffolded project's package registers the same, and applies its resources.");
