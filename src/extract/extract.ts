@@ -3,7 +3,7 @@ import { LandfallError, toProblem, type Problem } from "../errors.js";
 import { stopIfInterrupted, type Runtime } from "../runtime.js";
 import { canTake, withHeartbeat, type Holder } from "../state/lease.js";
 import { Ledger } from "../state/ledger.js";
-import type { Intake } from "../state/records.js";
+import type { Intake, Taken } from "../state/records.js";
 import { listOf, plural } from "../wording.js";
 import { completeBatch, INTAKE, recordBatch, type IntakeWorker, type TakenBatch } from "./intake.js";
 import { relocateFiles } from "./relocation.js";
@@ -11,6 +11,7 @@ import { surveyLanding } from "./survey.js";
 
 /** One call stays well inside a function's time limit, and reports that there is more. */
 const MAX_CALL_MS = 10 * 60_000;
+const MAX_PROBLEMS = 25;
 
 export interface ExtractRequest {
   resource: Resource;
@@ -19,16 +20,10 @@ export interface ExtractRequest {
   settleSeconds?: number;
 }
 
-export interface Extracted {
+export interface Extracted extends Taken {
   kind: "extracted";
-  /** Queued for loading. */
-  batches: number;
-  files: number;
-  duplicates: number;
   more: boolean;
   readyAt?: number;
-  errors: Problem[];
-  warnings: Problem[];
 }
 
 /** Moves what has arrived for a resource to raw, as batches. Only one worker does so at a time; others get `busy`. */
@@ -37,30 +32,26 @@ export async function extract(runtime: Runtime, request: ExtractRequest): Promis
   const ledger = new Ledger(runtime.store, resource);
   const intake = await acquire(runtime, ledger, holder);
   if (!intake) return { kind: "busy" };
-  const worker: IntakeWorker = { runtime, ledger, resource, ...holder };
+  const nothing: Taken = { batches: 0, files: 0, duplicates: 0, errors: [], warnings: [] };
+  const { token, ...taken } = intake.taken?.token === holder.token ? intake.taken : { ...nothing, token: holder.token };
+  const worker: IntakeWorker = { runtime, ledger, resource, ...holder, taken };
   try {
-    const heartbeat = { partition: ledger, key: INTAKE, token: holder.token, now: runtime.now };
-    return await withHeartbeat(heartbeat, () => takeArrivals(worker, intake.current, request.settleSeconds));
-  } finally {
-    await release(ledger, holder.token);
+    const heartbeat = { partition: ledger, key: INTAKE, token, now: runtime.now };
+    const result = await withHeartbeat(heartbeat, () => takeArrivals(worker, intake.current, request.settleSeconds));
+    await release(worker, () => ({ taken: { ...taken, token } }));
+    return result;
+  } catch (error) {
+    await release(worker, ({ lease, ...unfinished }) => unfinished);
+    throw error;
   }
 }
 
 async function takeArrivals(worker: IntakeWorker, interrupted?: string, settleSeconds?: number): Promise<Extracted> {
   const { runtime, ledger, resource } = worker;
   const deadline = runtime.now() + MAX_CALL_MS;
-  const result: Extracted = {
-    kind: "extracted",
-    batches: 0,
-    files: 0,
-    duplicates: 0,
-    more: false,
-    errors: [],
-    warnings: [],
-  };
   const complete = async (recorded: TakenBatch) => {
     const taken = await completeBatch(worker, recorded);
-    if (taken) await account(worker, result, taken);
+    if (taken) await account(worker, taken);
   };
 
   const batch = interrupted === undefined ? undefined : await ledger.batch(interrupted);
@@ -68,20 +59,22 @@ async function takeArrivals(worker: IntakeWorker, interrupted?: string, settleSe
 
   const { ready, readyAt, notes, tidy } = await surveyLanding(runtime, ledger, resource, settleSeconds);
   await ledger.write(tidy);
-  result.warnings.push(...notes.map((note) => problem(resource, note)));
+  const result = (more: boolean): Extracted => {
+    const warnings = [...notes.map((note) => problem(resource, note)), ...worker.taken.warnings];
+    return { kind: "extracted", ...worker.taken, warnings, more };
+  };
   for (const delivery of ready) {
     stopIfInterrupted(runtime);
-    if (runtime.now() > deadline) return { ...result, more: true };
+    if (runtime.now() > deadline) return result(true);
     await complete(await recordBatch(worker, delivery));
   }
-  return { ...result, readyAt };
+  return { ...result(false), readyAt };
 }
 
-async function account({ runtime, resource, executionId }: IntakeWorker, result: Extracted, taken: TakenBatch) {
-  const { batch, files } = taken;
+async function account({ runtime, resource, executionId, taken: result }: IntakeWorker, { batch, files }: TakenBatch) {
   const data = files.filter((file) => file.role === "data");
   const duplicates = files.filter((file) => file.role === "duplicate");
-  result.batches += Number(batch.state === "pending");
+  result.batches += Number(batch.state !== "duplicate");
   result.files += data.length;
   result.duplicates += duplicates.length;
   runtime.log({
@@ -100,9 +93,11 @@ async function account({ runtime, resource, executionId }: IntakeWorker, result:
   if (resource.extraction.duplicates === "fail") {
     await relocateFiles(runtime, duplicates, batch.raw, batch.error);
     const message = `duplicate of an earlier delivery: ${names} (duplicate_handling is fail). It is in ${batch.error.path}/`;
+    result.errors.splice(MAX_PROBLEMS - 1);
     result.errors.push(problem(resource, message, context));
   } else {
     const message = `skipped a duplicate of an earlier delivery: ${names}. It is kept in ${batch.raw.path}/`;
+    result.warnings.splice(MAX_PROBLEMS - 1);
     result.warnings.push(problem(resource, message, context));
   }
 }
@@ -119,9 +114,9 @@ function acquire({ now, settings }: Runtime, ledger: Ledger, holder: Holder): Pr
   );
 }
 
-function release(ledger: Ledger, token: string): Promise<void> {
+function release({ ledger, token }: IntakeWorker, rest: (intake: Intake) => Intake): Promise<void> {
   return ledger.update<Intake, void>(INTAKE, (intake) => ({
-    value: intake?.lease?.token === token ? { current: intake.current } : undefined,
+    value: intake?.lease?.token === token ? rest(intake) : undefined,
     result: undefined,
   }));
 }

@@ -1,11 +1,11 @@
 import { createHash } from "node:crypto";
 import { v7 as uuidv7 } from "uuid";
-import type { Resource } from "../config/resource.js";
+import type { Place, Resource } from "../config/resource.js";
 import type { Runtime } from "../runtime.js";
 import { copied, saveDate } from "../state/deliveries.js";
 import { held } from "../state/lease.js";
 import { forgetBatch, saveBatch, type Ledger } from "../state/ledger.js";
-import type { Batch, BatchFile, Intake } from "../state/records.js";
+import type { Batch, BatchFile, Intake, Taken } from "../state/records.js";
 import type { Change } from "../state/store.js";
 import { joinPath, type FileInfo } from "../storage/storage.js";
 import type { Delivery } from "./batching.js";
@@ -25,6 +25,7 @@ export interface IntakeWorker {
   resource: Resource;
   token: string;
   executionId: string;
+  taken: Taken;
 }
 
 export interface TakenBatch {
@@ -61,6 +62,7 @@ export async function recordBatch(worker: IntakeWorker, delivery: Delivery): Pro
 export async function completeBatch(worker: IntakeWorker, recorded: TakenBatch): Promise<TakenBatch | undefined> {
   const { runtime, ledger, resource } = worker;
   const { batch } = recorded;
+  if (batch.state !== "extracting") return recorded;
   const route = { from: batch.inbound, to: batch.raw, move: resource.extraction.move };
   const isControl = (file: BatchFile) => file.role === "control";
 
@@ -74,20 +76,26 @@ export async function completeBatch(worker: IntakeWorker, recorded: TakenBatch):
     return undefined;
   }
   const controls = await takeFiles(runtime, recorded.files.filter(isControl), route);
-  const hashed = await forFiles(data, (file) => hashInRaw(runtime, batch, file));
+  const hashed = await forFiles(data, async (file) => {
+    // Landing can change under us and raw cannot, so what counts is what reached raw.
+    const inRaw: HashedFile = { ...file, ...(await digestOf(runtime, batch.raw, file)) };
+    return route.move ? inRaw : withCopiedVersion(runtime, batch, inRaw);
+  });
   const { duplicates, corrects, changes } = await judgeDuplicates(ledger, resource, batch.id, hashed);
   const judged = hashed.map((file): BatchFile => ({ ...file, role: duplicates.has(file) ? "duplicate" : "data" }));
 
   const files = [...judged, ...controls];
+  const isAllDuplicate = duplicates.size === hashed.length;
   const queued: Batch = {
     ...(await ledger.withFiles(batch, files)),
-    state: duplicates.size === hashed.length ? "duplicate" : "pending",
+    state: isAllDuplicate ? "duplicate" : "pending",
     updatedAt: runtime.now(),
+    ...(isAllDuplicate && resource.extraction.duplicates === "fail" && { inErrorPath: true }),
     ...(corrects.length > 0 && { corrects }),
   };
   const known = [...changes, ...rememberTaken(resource, batch.id, judged)];
   await ledger.write(known.splice(CHANGES_WITH_BATCH));
-  await advance(worker, undefined, [...known, ...saveBatch(queued, batch)]);
+  await advance(worker, batch.id, [...known, ...saveBatch(queued, batch)]);
   return { batch: queued, files };
 }
 
@@ -97,15 +105,22 @@ function asBatchFile(role: BatchFile["role"]) {
   };
 }
 
-/** Landing can change under us and raw cannot, so what counts is what reached raw. */
-async function hashInRaw({ lake }: Runtime, { raw }: Batch, file: BatchFile): Promise<HashedFile> {
+/** A source that was replaced after the listing may have been copied in its new version, which must then count as seen. */
+async function withCopiedVersion(runtime: Runtime, { inbound }: Batch, file: HashedFile): Promise<HashedFile> {
+  const source = await (await runtime.lake.open(inbound)).stat(joinPath(inbound.path, file.path));
+  if (!source || source.version === file.version) return file;
+  const { sha256 } = await digestOf(runtime, inbound, file);
+  return sha256 === file.sha256 ? { ...file, version: source.version } : file;
+}
+
+async function digestOf({ lake }: Runtime, folder: Place, file: BatchFile): Promise<{ size: number; sha256: string }> {
   const hash = createHash("sha256");
   let size = 0;
-  for await (const chunk of (await lake.open(raw)).read(joinPath(raw.path, file.path))) {
+  for await (const chunk of (await lake.open(folder)).read(joinPath(folder.path, file.path))) {
     hash.update(chunk);
     size += chunk.length;
   }
-  return { ...file, size, sha256: hash.digest("hex") };
+  return { size, sha256: hash.digest("hex") };
 }
 
 function rememberTaken({ extraction }: Resource, batchId: string, files: BatchFile[]): Change[] {
@@ -117,9 +132,10 @@ function rememberTaken({ extraction }: Resource, batchId: string, files: BatchFi
 }
 
 /** Commits `also` only while the lease is held, and notes which batch is in the middle of moving. */
-function advance({ runtime, ledger, token }: IntakeWorker, current: string | undefined, also: Change[]): Promise<void> {
+function advance(worker: IntakeWorker, current: string | undefined, also: Change[]): Promise<void> {
+  const { runtime, ledger, token, taken } = worker;
   return ledger.update<Intake, void>(INTAKE, (intake) => {
     const lease = { ...held(intake, token).lease, heartbeatAt: runtime.now() };
-    return { value: { lease, current }, also, result: undefined };
+    return { value: { lease, current, taken: { ...taken, token } }, also, result: undefined };
   });
 }

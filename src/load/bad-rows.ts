@@ -75,7 +75,8 @@ export class BadRows {
   }
 
   async commit(): Promise<void> {
-    const { runtime, session, job } = this.load;
+    const { runtime, session, job, fence } = this.load;
+    if (this.count > 0) await fence?.();
     if (!this.quarantine || (await this.quarantine.commit({ appId: job.txn.appId, version: job.txn.attempt }))) return;
     // An earlier try got this far. If the table has changed since, it may have judged the rows differently.
     const table = await openTable(runtime, job.resource.quarantine);

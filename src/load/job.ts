@@ -32,6 +32,8 @@ export interface Load {
   job: LoadJob;
   /** Reports how many rows this step has dealt with. It throws when the work is to stop. */
   progress: (rows: number) => void;
+  /** Called before a change that others would see. It throws when the job is no longer this worker's. */
+  fence?: () => Promise<void>;
 }
 
 /** The files cannot load as they are, and trying again would not help. */

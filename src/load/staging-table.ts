@@ -86,6 +86,7 @@ export class StagingTable {
 
   async commit(): Promise<void> {
     const { load, table, snapshot, added, txn } = this;
+    await load.fence?.();
     await commitFiles(load.session, table, { write: this.plan(), add: added, txn, seen: { snapshot } });
   }
 

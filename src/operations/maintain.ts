@@ -20,6 +20,8 @@ const DAY_MS = 24 * 3600_000;
 /** Where the config and log tables are published, at the lake root. */
 const PUBLISHED_SCHEMA = "landfall";
 const ENDED: Batch["state"][] = ["completed", "duplicate", "rejected", "dismissed"];
+/** The changes of `forgetBatch` that end with the batch's own record, and fit one commit. */
+const LAST_CHANGES = 90;
 
 export interface Maintained {
   tables: {
@@ -114,23 +116,32 @@ async function publish(runtime: Runtime, path: string, source: StateTable): Prom
 async function pruneResource(runtime: Runtime, id: ResourceId, resource: Resource | undefined): Promise<number> {
   const ledger = new Ledger(runtime.store, id);
   const oldest = oldestKept(runtime);
+  const isOld = (batch: Batch) => batch.updatedAt < oldest && ENDED.includes(batch.state) && !needsAttention(batch);
   let pruned = 0;
   for await (const page of batchPages(ledger)) {
-    for (const batch of page.filter(
-      (one) => one.updatedAt < oldest && ENDED.includes(one.state) && !needsAttention(one),
-    )) {
+    for (const batch of page.filter(isOld)) {
+      if (!(await forgetIf(ledger, batch.id, isOld))) continue;
       for (const { loadId } of batch.attempts.filter(
         ({ outcome }) => outcome?.replay && batch.replayOf === undefined,
       )) {
         if (resource) await clearFolder(await runtime.lake.open(resource.staging), joinPath(REPLAY_ROOT, loadId));
       }
-      await ledger.write(forgetBatch(batch));
+      await ledger.write(forgetBatch(batch).slice(0, -LAST_CHANGES));
       pruned++;
     }
   }
   const runs = (await ledger.runs()).filter(({ startedAt }) => startedAt < oldest);
   await ledger.write(runs.map(({ executionId }) => ({ delete: runKey(executionId) })));
   return pruned;
+}
+
+/** Goes through the head, as a retry does, so that a batch which has just been queued again is never forgotten. */
+function forgetIf(ledger: Ledger, id: string, isOld: (batch: Batch) => boolean): Promise<boolean> {
+  return ledger.updateHead(async (head) => {
+    const batch = await ledger.batch(id);
+    if (!batch || !isOld(batch)) return { result: false };
+    return { value: head, also: forgetBatch(batch).slice(-LAST_CHANGES), result: true };
+  });
 }
 
 async function pruneExecutions(runtime: Runtime): Promise<void> {

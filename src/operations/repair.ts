@@ -1,10 +1,12 @@
-import { isSnapshot, labelOf, type Resource, type ResourceId } from "../config/resource.js";
+import { isSnapshot, labelOf, type Place, type Resource, type ResourceId } from "../config/resource.js";
 import { LandfallError } from "../errors.js";
+import { relocateFiles } from "../extract/relocation.js";
 import type { Runtime } from "../runtime.js";
 import { Catalog } from "../state/catalog.js";
-import { latestDelivery } from "../state/deliveries.js";
+import { deliveryOf, latestDelivery, saveDelivery } from "../state/deliveries.js";
 import { Ledger, saveBatch } from "../state/ledger.js";
 import type { Batch, Head } from "../state/records.js";
+import { joinPath } from "../storage/storage.js";
 import { describeFiles } from "../workflow/batch-report.js";
 import { hasLanded, jobOf } from "../workflow/claim.js";
 import { readResource } from "../workflow/resources.js";
@@ -56,7 +58,11 @@ export async function retryBatch(runtime: Runtime, batchId: string, { force = fa
       ? (rollbackRisk(resource, head, batch.turn) ?? (await repeatRisk(ledger, resource, batch)))
       : undefined;
     if (risk !== undefined && !force) throw new Refusal(`${risk}; retry it with --force if that is meant`, true);
-    const late = wasOvertaken ? !isSnapshot(resource.target) || batch.replayOf !== undefined : batch.late;
+    await requireFiles(runtime, ledger, batch);
+    await reclaimDeliveries(ledger, batch);
+    // A snapshot that is forced over later ones becomes the latest. Any other batch keeps its turn.
+    const rollsBack = risk !== undefined && isSnapshot(resource.target) && batch.replayOf === undefined;
+    const late = wasOvertaken ? !rollsBack : batch.late;
     return {
       ...batch,
       state: "pending",
@@ -69,7 +75,7 @@ export async function retryBatch(runtime: Runtime, batchId: string, { force = fa
   });
 }
 
-/** Gives a batch up, so that it no longer holds its resource. Its files stay where they are. */
+/** Gives a batch up, so that it no longer holds its resource. Its files are kept. */
 export async function dismissBatch(runtime: Runtime, batchId: string): Promise<Repaired> {
   return repair(runtime, batchId, async (ledger, head, batch) => {
     if (!["rejected", "failed", "pending"].includes(batch.state)) {
@@ -83,11 +89,15 @@ export async function dismissBatch(runtime: Runtime, batchId: string): Promise<R
       if (await hasLanded(runtime, job))
         throw new Refusal(`batch ${batch.id} has landed; the next run or a retry records that`);
     }
+    // A crash may have left a rejected batch's files on their way to the error path.
+    const isRejected = batch.attempts.some(({ endedAt, outcome }) => !endedAt && outcome?.kind === "rejected");
+    const inErrorPath = batch.inErrorPath || (isRejected && batch.replayOf === undefined);
+    if (inErrorPath) await relocateFiles(runtime, await ledger.filesOf(batch), batch.raw, batch.error);
     const now = runtime.now();
     const attempts = batch.attempts.map((attempt) =>
       attempt.endedAt ? attempt : { ...attempt, status: "failed" as const, endedAt: now },
     );
-    return { ...batch, state: "dismissed", turn: batch.turn ?? now, txnVersion: undefined, attempts };
+    return { ...batch, state: "dismissed", turn: batch.turn ?? now, txnVersion: undefined, inErrorPath, attempts };
   });
 }
 
@@ -129,11 +139,30 @@ export function rollbackRisk({ target }: Resource, head: Head, turn = Infinity):
 async function repeatRisk(ledger: Ledger, { target }: Resource, batch: Batch): Promise<string | undefined> {
   if (target.writeMode !== "append") return undefined;
   for (const file of await ledger.filesOf(batch)) {
-    const latest = file.role === "data" ? await latestDelivery(ledger, file.path) : undefined;
-    const isResent = latest && latest.batchId !== batch.id && latest.sha256 === file.sha256;
-    if (isResent && !(await ledger.wasGivenUp(latest.batchId))) {
-      return `${file.path} has been delivered again since (batch ${latest.batchId}), so its rows would be appended twice`;
+    const same = file.role === "data" ? await deliveryOf(ledger, file.path, file.sha256 ?? "") : undefined;
+    if (same && same.batchId !== batch.id && !(await ledger.wasGivenUp(same.batchId))) {
+      return `${file.path} has also been delivered in batch ${same.batchId}, so its rows would be appended twice`;
     }
   }
   return undefined;
+}
+
+/** A batch without its files could only fail, and would keep the later ones waiting. */
+async function requireFiles({ lake }: Runtime, ledger: Ledger, batch: Batch): Promise<void> {
+  const holds = async (folder: Place, path: string) => (await lake.open(folder)).stat(joinPath(folder.path, path));
+  for (const { path, role } of batch.inErrorPath ? await ledger.filesOf(batch) : []) {
+    if (role !== "data" || (await holds(batch.error, path)) || (await holds(batch.raw, path))) continue;
+    throw new Refusal(`${path} is no longer in ${batch.error.path}/; put it back, or deliver it again`);
+  }
+}
+
+/** Where the same files came again and were given up as well, this batch becomes the delivery that others repeat. */
+async function reclaimDeliveries(ledger: Ledger, batch: Batch): Promise<void> {
+  const files = (await ledger.filesOf(batch)).filter(({ role }) => role === "data");
+  for (const { path, sha256 = "" } of files) {
+    const same = await deliveryOf(ledger, path, sha256);
+    if (!same || same.batchId === batch.id || !(await ledger.wasGivenUp(same.batchId))) continue;
+    const isLatest = (await latestDelivery(ledger, path))?.batchId === same.batchId;
+    await ledger.write(saveDelivery(path, { batchId: batch.id, sha256, of: files.length }, isLatest));
+  }
 }

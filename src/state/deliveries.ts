@@ -23,9 +23,9 @@ export function deliveryOf(ledger: Ledger, path: string, sha256: string): Promis
   return ledger.get(`content:${digest(path, sha256)}`);
 }
 
-export function saveDelivery(path: string, value: Delivery): Change[] {
+export function saveDelivery(path: string, value: Delivery, isLatest = true): Change[] {
   return [
-    { put: `delivery:${digest(path)}`, value },
+    ...(isLatest ? [{ put: `delivery:${digest(path)}`, value }] : []),
     { put: `content:${digest(path, value.sha256)}`, value },
   ];
 }

@@ -60,8 +60,8 @@ export class Ledger extends Partition {
 
   async filesOf(batch: Batch): Promise<BatchFile[]> {
     if (batch.fileCount <= batch.files.length) return batch.files;
-    const rest = await this.list<BatchFile[]>(`files:${batch.id}:`);
-    return [...batch.files, ...rest.flat()].slice(0, batch.fileCount);
+    const rest = await this.list<BatchFile[]>(overflowPrefix(batch.id, batch.fileCount));
+    return [...batch.files, ...rest.flat()];
   }
 
   /** Stores the files that do not fit the batch's own record, and returns the batch that lists them. */
@@ -80,8 +80,8 @@ export class Ledger extends Partition {
   }
 
   /** Oldest first. */
-  replayables(): Promise<Replayable[]> {
-    return this.list("replayable:");
+  replayables(limit?: number): Promise<Replayable[]> {
+    return this.list("replayable:", limit);
   }
 
   run(executionId: string): Promise<Run | undefined> {
@@ -162,9 +162,14 @@ function batchKey(id: string): string {
   return `batch:${inverted(id)}`;
 }
 
+/** A list that has lost files gets new keys, so the batch's record never meets the rest of another list than its own. */
+function overflowPrefix(id: string, fileCount: number): string {
+  return `files:${id}:${fileCount}:`;
+}
+
 function overflowKeys(id: string, fileCount: number): string[] {
   const length = Math.max(0, Math.ceil(fileCount / FILES_PER_RECORD) - 1);
-  return Array.from({ length }, (_, index) => `files:${id}:${String(index).padStart(6, "0")}`);
+  return Array.from({ length }, (_, index) => overflowPrefix(id, fileCount) + String(index).padStart(6, "0"));
 }
 
 function newHead(): Head {

@@ -174,8 +174,19 @@ export interface Head {
 
 export interface Intake {
   lease?: Lease;
-  /** The batch whose files are moving. */
+  /** The batch whose files are moving, or that `taken` does not count yet. */
   current?: string;
+  /** What the holder of `token` has extracted, so that a step which runs again still reports all of it. */
+  taken?: Taken & { token: string };
+}
+
+export interface Taken {
+  /** Queued for loading. */
+  batches: number;
+  files: number;
+  duplicates: number;
+  errors: Problem[];
+  warnings: Problem[];
 }
 
 /** A completed batch with quarantined rows that have not been replayed. */
@@ -209,6 +220,18 @@ export interface Run {
   counts: RowCounts;
   errors: Problem[];
   warnings: Problem[];
+  completedBatches?: number;
+  rejectedBatches?: number;
+  /** The first hundred. */
+  batches?: EndedBatch[];
+  /** Set when files were required and none came. */
+  missing?: string;
+}
+
+export interface EndedBatch extends Pick<Outcome, "kind" | "counts" | "reasons"> {
+  batchId: string;
+  loadId: string;
+  files: string;
 }
 
 /** `arrival` covers blob events, the sweep and `watch`: whatever nobody asked for at that moment. */

@@ -9,10 +9,10 @@ import type { Change, Entry, KeyRange, Store } from "./store.js";
 
 const BUSY_TIMEOUT_MS = 30_000;
 
-// With a write-ahead log, NORMAL survives the death of any process without a disk flush for each commit.
+// FULL flushes each commit. A power cut that lost a claim, but not the Delta commit after it, would repeat the batch.
 const SET_UP = `
   PRAGMA busy_timeout = ${BUSY_TIMEOUT_MS};
-  PRAGMA synchronous = NORMAL;
+  PRAGMA synchronous = FULL;
   PRAGMA journal_mode = WAL;
   CREATE TABLE IF NOT EXISTS entries (
     partition TEXT NOT NULL,

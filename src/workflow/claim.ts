@@ -67,7 +67,12 @@ async function take(
   const fingerprint = digest(JSON.stringify(resource));
   const open = before.attempts.at(-1)?.endedAt === undefined ? before.attempts.at(-1) : undefined;
   const settled =
-    open !== undefined && (await isSettled(runtime, await jobOf(ledger, resource, head, before, open), open));
+    open !== undefined &&
+    (await isSettled(runtime, await jobOf(ledger, resource, head, before, open), open).catch((error: unknown) => {
+      // The same attempt can go on without knowing. A table that stays unreadable then costs tries, and is reported.
+      if (open.fingerprint === fingerprint) return false;
+      throw error;
+    }));
   const continued = settled || open?.fingerprint === fingerprint ? open : undefined;
 
   const turn = continued || before.late ? (before.turn ?? clock) : clock;

@@ -16,19 +16,21 @@ type Decided = Attempt & { outcome: Outcome };
 export interface FinishRequest {
   job: LoadJob;
   token: string;
+  executionId: string;
   durations: Outcome["durations"];
 }
 
 /** Records the outcome that an earlier step stored, moves a rejected batch's files, and gives up the claim. */
-export async function finish(runtime: Runtime, { job, token, durations }: FinishRequest): Promise<BatchReport> {
+export async function finish(runtime: Runtime, request: FinishRequest): Promise<BatchReport> {
+  const { job, token, executionId, durations } = request;
   const ledger = new Ledger(runtime.store, job.resource);
   return ledger.updateHead(async (head) => {
     const before = await ledger.batch(job.batchId);
     if (!before) throw new LeaseLost();
     const ended = before.attempts.find(({ loadId, endedAt }) => loadId === job.loadId && endedAt !== undefined);
-    if (ended?.outcome && ended.status !== "failed")
+    if (ended?.outcome && ended.status !== "failed" && ended.executionId === executionId)
       return { result: reportOf(job, before, { ...ended, outcome: ended.outcome }) };
-    const { executionId } = held(head, token).lease;
+    held(head, token);
 
     const decided = await decidingAttempt(runtime, job, before);
     const attempt: Decided = {

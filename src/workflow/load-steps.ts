@@ -10,7 +10,7 @@ import { write, type Written } from "../load/write.js";
 import { stopIfInterrupted, type Runtime } from "../runtime.js";
 import { held, LeaseLost, withHeartbeat } from "../state/lease.js";
 import { Ledger, saveBatch } from "../state/ledger.js";
-import { NO_ROWS, type BatchFile, type Lease } from "../state/records.js";
+import { addCounts, NO_ROWS, type BatchFile, type Lease } from "../state/records.js";
 import { joinPath } from "../storage/storage.js";
 import { plural } from "../wording.js";
 import { outcomeOf } from "./batch-report.js";
@@ -62,6 +62,7 @@ export function writeStep(runtime: Runtime, input: Claimed & { accepted: Handove
     const accepted = await takeOver(load, input.accepted);
     try {
       await write(load, accepted, (written) => storeOutcome(runtime, input, written));
+      await ensureOutcome(runtime, input, accepted);
       return null;
     } catch (error) {
       return reject(error, accepted.findings);
@@ -93,8 +94,9 @@ function underClaim<T>(
   };
   progress(0);
   const partition = new Ledger(runtime.store, job.resource);
+  const fence = async () => void held(await partition.head(), token);
   return withHeartbeat({ partition, key: "head", token, now: runtime.now, progress: () => latest }, () =>
-    runtime.engine.withSession((session) => work({ runtime, session, job, progress }, reject)),
+    runtime.engine.withSession((session) => work({ runtime, session, job, progress, fence }, reject)),
   );
 }
 
@@ -129,8 +131,17 @@ function storeOutcome(
   });
 }
 
+/** State that was restored from a backup can know a batch's `txn`, and so find it landed, but not its outcome. */
+async function ensureOutcome(runtime: Runtime, claimed: Claimed, { findings, good }: Accepted): Promise<void> {
+  const batch = await new Ledger(runtime.store, claimed.job.resource).batch(claimed.job.batchId);
+  if (batch?.attempts.some(({ outcome }) => outcome?.kind === "completed")) return;
+  const counts = addCounts(findings.counts, { ignored: good?.count });
+  const warning = "the batch had landed, but the state store had no record of that; its rows are counted as ignored";
+  await storeOutcome(runtime, claimed, { ...findings, counts, warnings: [warning, ...findings.warnings] });
+}
+
 /** The data files to stage. Those of a batch that is being retried first come back from the error path. */
-async function filesInRaw({ runtime, job }: Load): Promise<BatchFile[]> {
+async function filesInRaw({ runtime, job, fence }: Load): Promise<BatchFile[]> {
   const ledger = new Ledger(runtime.store, job.resource);
   const batch = await ledger.batch(job.batchId);
   if (batch?.state !== "processing") throw new LeaseLost();
@@ -138,6 +149,7 @@ async function filesInRaw({ runtime, job }: Load): Promise<BatchFile[]> {
   const data = files.filter(({ role }) => role === "data");
   if (!batch.inErrorPath) return data;
 
+  await fence?.();
   await relocateFiles(runtime, files, batch.error, batch.raw);
   const storage = await runtime.lake.open(batch.raw);
   // Someone may have mended a file where it lay.

@@ -1,5 +1,5 @@
 import type { Problem } from "../errors.js";
-import { addCounts, NO_ROWS, type Outcome, type Run, type RunStatus } from "../state/records.js";
+import { addCounts, NO_ROWS, type EndedBatch, type Outcome, type Run, type RunStatus } from "../state/records.js";
 import type { BatchReport } from "./batch-report.js";
 import { step, type Flow } from "./effects.js";
 import type { Claimed } from "./load-steps.js";
@@ -26,7 +26,7 @@ export interface ResourceRun extends Pick<Run, "extract" | "counts" | "errors" |
   failed: boolean;
   completedBatches: number;
   rejectedBatches: number;
-  batches: Omit<BatchReport, "problem" | "warnings" | "stops">[];
+  batches: EndedBatch[];
   missing?: string;
   /** When files that are still arriving can be taken. */
   readyAt?: number;
@@ -118,8 +118,10 @@ function* loadNextBatch(run: ResourceRun): Flow<void> {
 
   const context = { ...result.problem.context, extract_batch_id: job.batchId };
   const problem = { ...result.problem, context };
-  yield* step("release", { ...claimed, problem }, run.backoffSeconds);
-  restartOrFail(run, problem);
+  const released = yield* step("release", { ...claimed, problem }, run.backoffSeconds);
+  // Whoever took the batch over moves and clears its files, so what went wrong here since then means nothing.
+  const wasTakenOver = "value" in released && released.value === null;
+  restartOrFail(run, wasTakenOver ? { ...problem, context: { ...context, restart: true } } : problem);
 }
 
 function* loadBatch(
@@ -179,6 +181,10 @@ function* report(run: ResourceRun): Flow<void> {
     counts,
     errors,
     warnings,
+    missing,
+    completedBatches: run.completedBatches,
+    rejectedBatches: run.rejectedBatches,
+    batches: run.batches,
   };
   const result = yield* step("report", { id: resource, run: record, missing }, run.backoffSeconds);
   if ("problem" in result) warn(run, `the run could not be logged: ${result.problem.message}`, "report");
