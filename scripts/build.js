@@ -3,6 +3,7 @@ import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "no
 import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
+import { buildConsole } from "./build-console.js";
 import { bundledLicences } from "./bundled-licences.js";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
@@ -43,6 +44,8 @@ const { metafile } = await build({
 
 const inputs = [...Object.keys(metafile.inputs), "node_modules/preact"];
 writeFileSync(join(outdir, "THIRD-PARTY-LICENSES.txt"), bundledLicences(root, inputs));
+
+await buildConsole(outdir);
 
 const built = new Set(Object.keys(metafile.outputs).map((path) => resolve(root, path)));
 for (const name of readdirSync(join(outdir, "chunks"))) {

@@ -17,3 +17,12 @@ export function listOf(items: readonly string[], shown = 5): string {
 export function shorten(text: string, length: number): string {
   return text.length > length ? `${text.slice(0, length - 1).replace(/[\uD800-\uDBFF]$/, "")}…` : text;
 }
+
+/** `just now`, `5 min ago`, `3 h ago`, `12 days ago`; and `in 5 min` for a time to come. */
+export function timeAgo(at: number, now: number): string {
+  const minutes = Math.floor(Math.abs(now - at) / 60_000);
+  if (minutes === 0) return "just now";
+  const hours = Math.floor(minutes / 60);
+  const span = hours === 0 ? `${minutes} min` : hours < 48 ? `${hours} h` : plural(Math.floor(hours / 24), "day");
+  return at < now ? `${span} ago` : `in ${span}`;
+}

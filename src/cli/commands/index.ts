@@ -10,6 +10,8 @@ import { recover } from "./recover.js";
 import { replay } from "./replay.js";
 import { retry } from "./retry.js";
 import { run } from "./run.js";
+import { serve } from "./serve.js";
+import { status } from "./status.js";
 import { validate } from "./validate.js";
 import { watch } from "./watch.js";
 
@@ -22,10 +24,12 @@ export const COMMANDS: CommandSpec<never>[] = [
   check,
   watch,
   query,
+  status,
   retry,
   dismiss,
   replay,
   recover,
   maintain,
   apply,
+  serve,
 ];

@@ -1,0 +1,28 @@
+import { LandfallError, redact, toProblem } from "../errors.js";
+import type { Runtime } from "../runtime.js";
+
+export function notFound(what: string): LandfallError {
+  return new LandfallError("config", `there is no ${what}`, { context: { missing: true } });
+}
+
+/** The body is what a command prints with `--json` when it fails. */
+export function errorResponse(status: number, error: LandfallError): Response {
+  return Response.json({ error: toProblem(error) }, { status });
+}
+
+/** An error that was not written for users may hold anything, so only the log gets its words. */
+export function failure({ log }: Runtime, error: Error): Response {
+  const status = error instanceof LandfallError ? statusOf(error) : 500;
+  if (status >= 500) {
+    log({ level: "error", event: "request_failed", message: redact(error.message), stack: redact(error.stack ?? "") });
+  }
+  const shown = error instanceof LandfallError ? error : undefined;
+  return errorResponse(status, shown ?? new LandfallError("internal", "the request failed; the server's log says why"));
+}
+
+function statusOf({ category, context, retryable }: LandfallError): number {
+  if (context.missing) return 404;
+  if (context.refused) return 409;
+  if (category === "config") return 400;
+  return retryable ? 503 : 500;
+}

@@ -1,0 +1,97 @@
+import { Hono, type HonoRequest } from "hono";
+import { identify } from "../config/parse.js";
+import type { ConfigRow } from "../config/resource-files.js";
+import { labelOf, type ResourceId } from "../config/resource.js";
+import { isoTime } from "../operations/activity.js";
+import { saveResource } from "../operations/apply.js";
+import { listedBatch } from "../operations/batch-view.js";
+import { Refusal } from "../operations/repair.js";
+import { queueReplays } from "../operations/replay.js";
+import { Catalog, type ConfigEntry } from "../state/catalog.js";
+import { Ledger } from "../state/ledger.js";
+import type { ApiOptions } from "./context.js";
+import { startExecution } from "./executions.js";
+import { notFound } from "./failures.js";
+import { badRequest, forceOption, jsonBody, pageByIds } from "./requests.js";
+
+/** For the audit columns. A function key does not say who holds it. */
+const AUTHOR = "http";
+const ONE = "/:source/:resource";
+
+export type ResourceView = ReturnType<typeof viewResource>;
+
+export function resourceRoutes(options: ApiOptions): Hono {
+  const { runtime } = options;
+  const catalog = new Catalog(runtime.store);
+  const exists = async (id?: ResourceId) => Boolean(id && (await catalog.entry(id))?.row);
+
+  async function existing(request: HonoRequest): Promise<ConfigEntry> {
+    const entry = await catalog.entry(idIn(request));
+    if (!entry?.row) throw notFound(`resource ${labelOf(idIn(request))}`);
+    return entry;
+  }
+
+  async function save({ $schema, ...row }: ConfigRow): Promise<Response> {
+    const status = (await exists(identify(row))) ? 200 : 201;
+    const entry = await saveResource(runtime, row, AUTHOR);
+    const location = `/api/resources/${encodeURIComponent(entry.id.source)}/${encodeURIComponent(entry.id.name)}`;
+    return Response.json(viewResource(entry), { status, headers: { location } });
+  }
+
+  return new Hono()
+    .get("/", async ({ json }) =>
+      json({ resources: (await catalog.entries()).filter(({ row }) => row).map(viewResource) }),
+    )
+    .post("/", async ({ req }) => {
+      const row = await jsonBody(req);
+      const id = identify(row);
+      if (id && (await exists(id))) throw new Refusal(`${labelOf(id)} exists; change it with PUT`);
+      return save(row);
+    })
+    .get(ONE, async ({ req, json }) => json(viewResource(await existing(req))))
+    .put(ONE, async ({ req }) => save(namedAs(idIn(req), await jsonBody(req))))
+    .delete(ONE, async ({ req, body }) => {
+      const entry = await existing(req);
+      if (entry.file !== null) throw new Refusal(`${labelOf(entry.id)} comes from ${entry.file}; remove it there`);
+      await catalog.save([{ ...entry, row: null, updatedAt: runtime.now(), updatedBy: AUTHOR }]);
+      return body(null, 204);
+    })
+    .get(`${ONE}/batches`, async ({ req, json }) => {
+      const { id } = await existing(req);
+      const { items, next_cursor } = await pageByIds(req, (page) => new Ledger(runtime.store, id).batches(page));
+      return json({ batches: items.map((batch) => listedBatch(id, batch)), next_cursor });
+    })
+    .post(`${ONE}/replay`, async ({ req }) => {
+      const { id } = await existing(req);
+      const { queued, withheld = null } = await queueReplays(runtime, id, await forceOption(req));
+      return startExecution(options, { filter: { only: [id] }, phase: "load" }, { queued_batches: queued, withheld });
+    });
+}
+
+function idIn(request: HonoRequest): ResourceId {
+  const { source = "", resource = "" }: Record<string, string> = request.param();
+  return { source, name: resource };
+}
+
+/** A row may leave its names to the path, but must not contradict it. */
+function namedAs(id: ResourceId, given: ConfigRow): ConfigRow {
+  const isFlatFile = given.config_id != null;
+  const row = isFlatFile ? given : { source_name: id.source, resource_name: id.name, ...given };
+  const named = identify(row);
+  if (!named || (named.source === id.source && named.name === id.name)) return row;
+  const field = isFlatFile ? "config_id" : named.source === id.source ? "resource_name" : "source_name";
+  throw badRequest([{ field, message: `makes this ${labelOf(named)}, but the path says ${labelOf(id)}` }]);
+}
+
+function viewResource({ id, row, file, createdAt, createdBy, updatedAt, updatedBy }: ConfigEntry) {
+  return {
+    source_name: id.source,
+    resource_name: id.name,
+    config: row,
+    file,
+    created_at: isoTime(createdAt),
+    created_by: createdBy,
+    updated_at: isoTime(updatedAt),
+    updated_by: updatedBy,
+  };
+}

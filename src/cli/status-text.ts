@@ -1,0 +1,104 @@
+import stringWidth from "string-width";
+import { COUNT_LIMIT, type LandingStatus, type ResourceStatus } from "../operations/status.js";
+import { commandFor, type Trouble } from "../operations/troubles.js";
+import { formatCount, plural, timeAgo } from "../wording.js";
+import { indented, printable, styled } from "./terminal.js";
+
+type Status = ResourceStatus & LandingStatus;
+
+const HEADINGS: Record<Trouble["kind"], string> = {
+  invalid: "the config is not valid",
+  held: "held until this batch is dealt with",
+  failed: "failed",
+  rejected: "a batch was rejected",
+  stuck: "a batch is stuck",
+  late: "late",
+};
+
+/** A line for each resource, then what needs a person, then the verdict. */
+export function statusText(resources: Status[], now: number): string[] {
+  if (resources.length === 0) return ["There is no resource yet. Add one with: landfall add FILE"];
+  return [
+    ...table(resources, now),
+    ...resources.flatMap((resource) => details(resource, now)),
+    "",
+    ...verdict(resources),
+  ];
+}
+
+function table(resources: Status[], now: number): string[] {
+  const rows = resources.map((resource) => {
+    const { health, last_load: load } = resource;
+    const loaded = load ? `${timeAgo(Date.parse(load.at), now)}, ${plural(load.rows, "row")}` : "never";
+    return [labelOf(resource), health, loaded, waiting(resource)];
+  });
+  const heading = ["RESOURCE", "HEALTH", "LAST LOAD", "WAITING"];
+  const widths = heading.map((_, column) =>
+    Math.max(...[heading, ...rows].map((row) => stringWidth(row[column] ?? ""))),
+  );
+  const line = (row: string[]) =>
+    row
+      .map((cell, column) => cell + " ".repeat((widths[column] ?? 0) - stringWidth(cell)))
+      .join("  ")
+      .trimEnd();
+  return [
+    styled("dim", `  ${line(heading)}`),
+    ...resources.map((resource, index) => `${markOf(resource)} ${line(rows[index] ?? [])}`),
+  ];
+}
+
+function markOf({ health }: Status): string {
+  if (health === "late") return styled("yellow", "!");
+  if (health in HEADINGS) return styled("red", "✗");
+  return health === "healthy" ? styled("green", "✓") : styled("dim", "·");
+}
+
+function waiting({ waiting_files: files, waiting_batches: batches, progress }: Status): string {
+  const parts = [
+    files > 0 && `${plural(files, "file")} in landing`,
+    batches > 0 && `${batches >= COUNT_LIMIT - 1 ? "at least " : ""}${plural(batches, "batch", "batches")} pending`,
+    progress?.files && `${printable(progress.files)} (${progress.step})`,
+  ];
+  return parts.filter(Boolean).join(", ") || "-";
+}
+
+function details(resource: Status, now: number): string[] {
+  const { troubles, landing_notes, replayable_rows: replayable } = resource;
+  const label = styled("bold", labelOf(resource));
+  const shown = troubles.filter(({ kind, extract_batch_id }) => extract_batch_id && kind !== "stuck").length;
+  const more = resource.batches_needing_attention - shown;
+  const replay = commandFor("replay", { source: resource.source_name, name: resource.resource_name });
+  const notes = [
+    ...landing_notes,
+    ...(more > 0 ? [`${formatCount(more)} more rejected or failed: landfall query "from log_batch_load"`] : []),
+    ...(replayable > 0 ? [`${plural(replayable, "row")} in quarantine; once the config is mended: ${replay}`] : []),
+  ];
+  return [
+    ...troubles.flatMap(({ kind, since, message, commands }) => [
+      "",
+      `${label}: ${HEADINGS[kind]}${since === null ? "" : styled("dim", ` (${timeAgo(Date.parse(since), now)})`)}`,
+      styled(kind === "late" ? "yellow" : "red", indented(message)),
+      ...commands.map((command, index) =>
+        indented(`${index === 0 ? "Mend the cause, then:" : "Or give the batch up:"} ${command}`),
+      ),
+    ]),
+    ...(notes.length > 0 ? ["", label, ...notes.map((note) => indented(note))] : []),
+  ];
+}
+
+function verdict(resources: Status[]): string[] {
+  const troubled = resources.filter(({ health }) => health in HEADINGS).length;
+  const hasWork = resources.some(
+    ({ health, waiting_files, waiting_batches, progress }) =>
+      !["inactive", "held", "invalid"].includes(health) && !progress && waiting_files + waiting_batches > 0,
+  );
+  const count = `${formatCount(troubled)} of ${plural(resources.length, "resource")}`;
+  return [
+    troubled > 0 ? `${count} ${troubled === 1 ? "needs" : "need"} attention.` : "Nothing needs attention.",
+    ...(hasWork ? ["Load what is waiting with: landfall run"] : []),
+  ];
+}
+
+function labelOf({ source_name, resource_name }: Status): string {
+  return printable(`${source_name}/${resource_name}`);
+}

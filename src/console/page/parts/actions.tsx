@@ -1,0 +1,130 @@
+import type { ComponentChildren } from "preact";
+import { useEffect, useRef, useState } from "preact/hooks";
+import { RequestError, send } from "../client.js";
+import { batchPath, executionPath, labelOf, resourcePath, type Named } from "../routes.js";
+
+interface Question {
+  title: string;
+  text: string;
+  /** Absent when there is nothing to decide. */
+  yes?: { label: string; act: () => void };
+}
+
+interface ActionProps {
+  /** The verb, which also names the button that confirms it. */
+  name: string;
+  /** What a screen reader says, where several buttons read the same. */
+  label?: string;
+  primary?: boolean;
+  /** Asked before anything is done. */
+  confirm?: string;
+  /** May resolve to something that the user must be told. */
+  act: (force: boolean) => Promise<string | null | void>;
+  children?: ComponentChildren;
+}
+
+/** A button for a request. A refusal is explained, with the offer to force it where that would do. */
+export function Action({ name, label, primary, confirm, act, children = name }: ActionProps) {
+  const [isBusy, setBusy] = useState(false);
+  const [question, setQuestion] = useState<Question>();
+
+  async function attempt(force: boolean): Promise<void> {
+    setBusy(true);
+    try {
+      const text = await act(force);
+      if (text) setQuestion({ title: `${name}: not all was done`, text });
+    } catch (error) {
+      if (!(error instanceof RequestError)) throw error;
+      const yes = error.context.forceable ? { label: `${name} anyway`, act: () => void attempt(true) } : undefined;
+      setQuestion({ title: `${name}: nothing was done`, text: error.message.replace(/; [^;]*--force.*$/, ""), yes });
+    } finally {
+      setBusy(false);
+    }
+  }
+
+  const start = () => void attempt(false);
+  const ask = (text: string) => setQuestion({ title: `${name}?`, text, yes: { label: name, act: start } });
+  const click = () => (confirm === undefined ? start() : ask(confirm));
+  return (
+    <>
+      <button
+        class={primary ? "primary" : ""}
+        aria-label={label}
+        aria-disabled={isBusy}
+        onClick={isBusy ? undefined : click}
+      >
+        {children}
+      </button>
+      {question && (
+        <Dialog
+          key={question.title}
+          {...question}
+          onClose={() => setQuestion((now) => (now === question ? undefined : now))}
+        />
+      )}
+    </>
+  );
+}
+
+function Dialog({ title, text, yes, onClose }: Question & { onClose: () => void }) {
+  const dialog = useRef<HTMLDialogElement>(null);
+  useEffect(() => dialog.current?.showModal(), []);
+  const answer = (act?: () => void) => () => {
+    dialog.current?.close();
+    act?.();
+  };
+  return (
+    <dialog ref={dialog} aria-label={title} onClose={onClose}>
+      <h2>{title}</h2>
+      <pre>{text}</pre>
+      <div class="actions">
+        <button onClick={answer()}>{yes ? "Cancel" : "Close"}</button>
+        {yes && (
+          <button class="primary" onClick={answer(yes.act)}>
+            {yes.label}
+          </button>
+        )}
+      </div>
+    </dialog>
+  );
+}
+
+/** Starts an execution of one resource, or of all, and goes to its page. */
+export function Run({ resource, primary }: { resource?: Named; primary?: boolean }) {
+  async function act(): Promise<void> {
+    const filter = { source: resource?.source_name, resource: resource?.resource_name };
+    const { execution_id } = await send<{ execution_id: string }>("POST", "/executions", JSON.stringify(filter));
+    location.hash = executionPath(execution_id);
+  }
+  const label = resource && `Run ${labelOf(resource)}`;
+  return <Action name={resource ? "Run" : "Run all"} label={label} primary={primary} act={act} />;
+}
+
+export function Retry({ batchId, primary }: { batchId: string; primary?: boolean }) {
+  async function act(force: boolean): Promise<void> {
+    await send("POST", `${batchPath(batchId)}/retry`, JSON.stringify({ force }));
+    location.hash = batchPath(batchId);
+  }
+  return <Action name="Retry" primary={primary} act={act} />;
+}
+
+export function Dismiss({ batchId }: { batchId: string }) {
+  const confirm =
+    "This batch will not load, and no longer holds others up. Its files stay, so it can still be retried.";
+  const act = async () => void (await send("POST", `${batchPath(batchId)}/dismiss`));
+  return <Action name="Dismiss" confirm={confirm} act={act} />;
+}
+
+export function Replay({ resource }: { resource: Named }) {
+  async function act(force: boolean): Promise<string | undefined> {
+    type Started = { execution_id: string; withheld: string | null };
+    const started = await send<Started>("POST", `${resourcePath(resource)}/replay`, JSON.stringify({ force }));
+    if (started.withheld !== null) return started.withheld;
+    location.hash = executionPath(started.execution_id);
+  }
+  return (
+    <Action name="Replay" act={act}>
+      Replay quarantine
+    </Action>
+  );
+}

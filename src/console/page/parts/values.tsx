@@ -1,0 +1,78 @@
+import type { Problem } from "../../../errors.js";
+import type { Activity } from "../../../operations/activity.js";
+import { formatCount, plural, timeAgo } from "../../../wording.js";
+import { formatTime } from "../format.js";
+import { labelOf, resourcePath, type Named } from "../routes.js";
+import { Notice } from "./layout.js";
+
+const TONES = {
+  good: ["healthy", "completed"],
+  bad: ["invalid", "held", "failed", "rejected", "stuck"],
+  warn: ["late", "skipped"],
+  busy: ["loading", "running", "processing", "extracting", "waiting", "pending", "queued"],
+};
+
+export function toneOf(state: string): string {
+  return Object.entries(TONES).find(([, states]) => states.includes(state))?.[0] ?? "plain";
+}
+
+/** The state of a resource, a batch or an execution. */
+export function Badge({ state }: { state: string }) {
+  return <span class={`badge ${toneOf(state)}`}>{state.replace("_", " ")}</span>;
+}
+
+export function Time({ at }: { at: string }) {
+  return (
+    <time dateTime={at} title={formatTime(at)}>
+      {timeAgo(Date.parse(at), Date.now())}
+    </time>
+  );
+}
+
+/** A cell with a count. Zero recedes, so that the others stand out. */
+export function Count({ of, tone = "", wide }: { of: number; tone?: "warn" | ""; wide?: boolean }) {
+  return <td class={`number ${of === 0 ? "faint" : tone} ${wide ? "wide" : ""}`}>{formatCount(of)}</td>;
+}
+
+export function ResourceLink(resource: Named) {
+  return (
+    <a class="subject" href={`#${resourcePath(resource)}`} aria-label={labelOf(resource)}>
+      <span class="muted">{resource.source_name}/</span>
+      {resource.resource_name}
+    </a>
+  );
+}
+
+export function Progress({ step, files, rows }: Activity) {
+  const parts = [step, files, rows > 0 && plural(rows, "row")];
+  return <span class="progress">{parts.filter(Boolean).join(" · ")}</span>;
+}
+
+/** A message's first line says what happened. The rest, such as example rows, opens on request. */
+export function Message({ text }: { text: string }) {
+  const [first, ...rest] = text.split("\n");
+  if (rest.length === 0) return <p class="message">{first}</p>;
+  return (
+    <details class="message">
+      <summary>{first}</summary>
+      <pre>{rest.map((line) => line.trim()).join("\n")}</pre>
+    </details>
+  );
+}
+
+export function Problems({ errors = [], warnings = [] }: { errors?: Problem[]; warnings?: Problem[] }) {
+  const notice = (tone: "bad" | "warn", problems: Problem[]) =>
+    problems.length > 0 && (
+      <Notice tone={tone}>
+        {problems.map(({ message }) => (
+          <Message text={message} />
+        ))}
+      </Notice>
+    );
+  return (
+    <>
+      {notice("bad", errors)}
+      {notice("warn", warnings)}
+    </>
+  );
+}

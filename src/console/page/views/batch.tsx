@@ -1,0 +1,147 @@
+import type { AttemptView, BatchView, FileView } from "../../../operations/batch-view.js";
+import { formatCount } from "../../../wording.js";
+import { BUSY_MS, CALM_MS, useData, usePages } from "../data.js";
+import { formatBytes, formatMs, formatTime, shortId } from "../format.js";
+import { Dismiss, Replay, Retry, Run } from "../parts/actions.js";
+import { Facts, Notice, Page, Pager, Panel, Table, When } from "../parts/layout.js";
+import { Badge, Count, Problems, Progress, Time, toneOf } from "../parts/values.js";
+import { batchPath, executionPath, labelOf, resourcePath } from "../routes.js";
+import { Quarantine } from "./quarantine.js";
+
+const STEPS = ["stage", "validate", "write"] as const;
+
+export function BatchPage({ id }: { id: string }) {
+  const pause = ({ load_state }: BatchView) => (toneOf(load_state) === "busy" ? BUSY_MS : CALM_MS);
+  return <When loaded={useData(batchPath(id), pause)}>{(batch) => <Batch {...batch} />}</When>;
+}
+
+function Batch(batch: BatchView) {
+  const { extract_batch_id: id, load_state: state, attempts } = batch;
+  const verdict = attempts.find(({ status }) => status === "completed" || status === "rejected");
+  const above = (
+    <>
+      <a href={`#${resourcePath(batch)}`}>{labelOf(batch)}</a> · batch <code>{id}</code>
+    </>
+  );
+  return (
+    <Page title={batch.files} above={above} badge={<Badge state={state} />} actions={<Actions {...batch} />}>
+      <Problems errors={batch.errors} warnings={attempts[0]?.warnings} />
+      <Standing {...batch} />
+      {verdict && verdict === attempts[0] && <Counts {...verdict} />}
+      {verdict && verdict.corrupt_records_count > 0 && batch.replay_of === null && (
+        <Quarantine key={verdict.load_batch_id} batchId={id} hasSeveralFiles={batch.file_count > 1} />
+      )}
+      {attempts.length > 0 && <Attempts attempts={attempts} />}
+      {batch.file_count > 0 && <Files {...batch} />}
+    </Page>
+  );
+}
+
+function Actions(batch: BatchView) {
+  const { extract_batch_id: id, load_state: state } = batch;
+  return (
+    <>
+      {["rejected", "failed", "pending"].includes(state) && <Dismiss batchId={id} />}
+      {["rejected", "failed", "dismissed"].includes(state) && <Retry batchId={id} primary={!batch.corrected_by} />}
+      {state === "pending" && <Run resource={batch} primary />}
+      {state === "completed" && batch.corrupt_records_count > 0 && <Replay resource={batch} />}
+    </>
+  );
+}
+
+/** What the state means, and what to do next. */
+function Standing(batch: BatchView) {
+  const { load_state: state, progress, corrected_by, replay_of } = batch;
+  const link = (id: string, text: string) => <a href={`#${batchPath(id)}`}>{text}</a>;
+  if (progress) {
+    return (
+      <Notice tone="busy">
+        <Progress {...progress} />
+      </Notice>
+    );
+  }
+  if (corrected_by) return <p>Its files were delivered again, in {link(corrected_by, "a later batch")}.</p>;
+  if (replay_of) return <p>It validates the quarantined rows of {link(replay_of, "an earlier batch")} again.</p>;
+  if (state === "duplicate") return <p>The same content had been delivered before, so nothing was loaded.</p>;
+  if (state === "pending") return <p>It loads with the resource's next run.</p>;
+  if (state !== "rejected") return null;
+  return (
+    <p>
+      The table is untouched. Mend <a href={`#${resourcePath(batch)}`}>the config</a> and retry, or send a corrected
+      file.
+    </p>
+  );
+}
+
+function Counts(attempt: AttemptView) {
+  const unlessZero = (count: number) => count > 0 && formatCount(count);
+  const facts = {
+    Read: formatCount(attempt.records_processed),
+    Inserted: formatCount(attempt.records_inserted),
+    Updated: formatCount(attempt.records_updated),
+    Deleted: formatCount(attempt.records_deleted),
+    Superseded: unlessZero(attempt.records_superseded),
+    Ignored: unlessZero(attempt.records_ignored),
+    Quarantined: formatCount(attempt.corrupt_records_count),
+  };
+  return (
+    <div class="counts">
+      <Facts facts={facts} />
+    </div>
+  );
+}
+
+function Attempts({ attempts }: Pick<BatchView, "attempts">) {
+  return (
+    <Panel title="Attempts">
+      <Table columns={["Started", "Status", "Execution?", "#Read?", "#Quarantined?", "#Stage", "#Validate", "#Write"]}>
+        {attempts.map((attempt) => (
+          <tr key={attempt.load_batch_id}>
+            <td>
+              <Time at={attempt.started_at} />
+            </td>
+            <td title={attempt.errors[0]?.message}>
+              <Badge state={attempt.status} />
+            </td>
+            <td class="wide">
+              <a href={`#${executionPath(attempt.execution_id)}`}>
+                <code>{shortId(attempt.execution_id)}</code>
+              </a>
+            </td>
+            <Count of={attempt.records_processed} wide />
+            <Count of={attempt.corrupt_records_count} tone="warn" wide />
+            {STEPS.map((step) => attempt.step_ms[step]).map((ms) => (
+              <td class="number">{ms === undefined ? <span class="faint">–</span> : formatMs(ms)}</td>
+            ))}
+          </tr>
+        ))}
+      </Table>
+    </Panel>
+  );
+}
+
+function Files({ extract_batch_id: id, folder }: BatchView) {
+  const loaded = usePages<{ files: FileView[] }>(`${batchPath(id)}/files`, { limit: 10 }, () => undefined);
+  return (
+    <Panel title="Files" aside={<code class="muted">{folder}/</code>}>
+      <When loaded={loaded}>
+        {({ files }) => (
+          <Table columns={["Path", "Role", "#Size", "Modified?", "SHA-256?"]}>
+            {files.map(({ path, role, bytes, modified_at, sha256 }) => (
+              <tr key={path}>
+                <td class="clip">{path}</td>
+                <td class="muted">{role}</td>
+                <td class="number">{formatBytes(bytes)}</td>
+                <td class="wide">{formatTime(modified_at)}</td>
+                <td class="muted wide" title={sha256 ?? ""}>
+                  <code>{sha256?.slice(0, 16)}</code>
+                </td>
+              </tr>
+            ))}
+          </Table>
+        )}
+      </When>
+      <Pager {...loaded.paging} />
+    </Panel>
+  );
+}

@@ -1,0 +1,100 @@
+import { useState } from "preact/hooks";
+import type { QuarantinedRow, QuarantinePage } from "../../../operations/quarantine-view.js";
+import { formatCount } from "../../../wording.js";
+import { download, withQuery } from "../client.js";
+import { usePages } from "../data.js";
+import { Action } from "../parts/actions.js";
+import { Empty, Pager, Panel, When } from "../parts/layout.js";
+import { batchPath } from "../routes.js";
+
+/** Characters that would not show, or would reorder their neighbours. */
+const UNSEEN = /([\p{Cc}\p{Cf}\u00a0\u2028\u2029])/u;
+
+export function Quarantine({ batchId, hasSeveralFiles }: { batchId: string; hasSeveralFiles: boolean }) {
+  const path = `${batchPath(batchId)}/quarantine`;
+  const [chosen, setChosen] = useState<string>();
+  const loaded = usePages<QuarantinePage>(path, { limit: 20, reason: chosen }, () => undefined);
+  const save = () => download(withQuery(`${path}.csv`, { reason: chosen }), `quarantine-${batchId}.csv`);
+  return (
+    <Panel title="Quarantined rows" aside={<Action name="Download CSV" act={save} />}>
+      <When loaded={loaded}>
+        {(page) =>
+          page.reasons.length === 0 ? (
+            <Empty>The quarantine table no longer has these rows.</Empty>
+          ) : (
+            <>
+              <div class="reasons" role="group" aria-label="Show one reason only">
+                {page.reasons.map(({ reason, rows }) => (
+                  <button
+                    aria-pressed={reason === chosen}
+                    onClick={() => setChosen(reason === chosen ? undefined : reason)}
+                  >
+                    <strong>{formatCount(rows)}</strong> {reason}
+                  </button>
+                ))}
+              </div>
+              <Rows {...page} hasSeveralFiles={hasSeveralFiles} />
+            </>
+          )
+        }
+      </When>
+      <Pager {...loaded.paging} />
+    </Panel>
+  );
+}
+
+function Rows({ columns, rows, hasSeveralFiles }: QuarantinePage & { hasSeveralFiles: boolean }) {
+  return (
+    <div class="scroll" tabIndex={0} role="group" aria-label="Rows">
+      <table class="records">
+        <thead>
+          <tr>
+            {hasSeveralFiles && <th>File</th>}
+            <th class="number">Row</th>
+            <th>Reason</th>
+            {columns.map((column) => (
+              <th>
+                <code>{column}</code>
+              </th>
+            ))}
+          </tr>
+        </thead>
+        <tbody>
+          {rows.map((row) => (
+            <tr>
+              {hasSeveralFiles && <td class="clip">{row.file}</td>}
+              <td class="number muted">{formatCount(row.row_number)}</td>
+              <td class="reason">
+                <Text value={row.reason} />
+              </td>
+              <Values columns={columns} row={row} />
+            </tr>
+          ))}
+        </tbody>
+      </table>
+    </div>
+  );
+}
+
+function Values({ columns, row }: { columns: string[]; row: QuarantinedRow }) {
+  const cell = (value: string | null, isOffending: boolean, span = 1) => (
+    <td class="clip value" colSpan={span} title={value ?? undefined}>
+      {isOffending ? (
+        <mark>
+          <Text value={value} />
+        </mark>
+      ) : (
+        <Text value={value} />
+      )}
+    </td>
+  );
+  if (row.corrupt_record !== null) return cell(row.corrupt_record, true, columns.length);
+  return <>{columns.map((column, index) => cell(row.values[index] ?? null, row.offending_columns.includes(column)))}</>;
+}
+
+/** A character that cannot be seen is often the very fault, so it is spelled out. */
+function Text({ value }: { value: string | null }) {
+  if (!value) return <em class="faint">{value === null ? "null" : "empty"}</em>;
+  const spelled = (character: string) => `U+${character.codePointAt(0)?.toString(16).toUpperCase().padStart(4, "0")}`;
+  return <bdi>{value.split(UNSEEN).map((part, index) => (index % 2 ? <kbd>{spelled(part)}</kbd> : part))}</bdi>;
+}
