@@ -87,7 +87,9 @@ export class DeltaDestination implements Destination {
       return record({ counts, ...sizes(snapshot, add, remove) });
     };
     const seen = { snapshot: this.snapshot };
-    await commitFiles(session, this.table, { write, add, txn: this.txn, loadId: job.loadId, seen, beforeCommit });
+    const loadColumn = job.resource.target.metadataNames._raw_created_load_id;
+    const once = { txn: this.txn, loadId: job.loadId, loadColumn };
+    await commitFiles(session, this.table, { write, add, ...once, seen, beforeCommit });
   }
 
   private async merge(good: GoodRows, { files, losers, quarantinedKeys }: Changes, record: RecordEffect) {

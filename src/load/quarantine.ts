@@ -3,11 +3,11 @@ import { field, type Field } from "../data-type.js";
 import type { AddFile } from "../delta/actions.js";
 import { fieldsOf } from "../delta/definition.js";
 import { scanFiles } from "../delta/scan.js";
-import { recordedBounds } from "../delta/statistics.js";
 import type { DeltaTable, Snapshot } from "../delta/table.js";
 import { discardFiles, writeDataFiles } from "../delta/write.js";
 import type { Session } from "../engine/session.js";
 import { identifier, literal, timestampLiteral } from "../engine/sql.js";
+import { mayHold } from "./loaded-rows.js";
 import { STG } from "./staged.js";
 import { commitFiles, planWrite, type TableWrite, type Txn } from "./table-write.js";
 
@@ -74,7 +74,7 @@ export class QuarantineWriter {
   async commit(txn?: Txn): Promise<boolean> {
     if (!this.planned) return true;
     const request = { write: await this.planned, add: this.added, txn, loadId: this.stamp.loadId };
-    return commitFiles(this.session, this.table, request);
+    return commitFiles(this.session, this.table, { ...request, loadColumn: STG.loadId });
   }
 
   discard(): Promise<void> {
@@ -92,11 +92,7 @@ export class QuarantineWriter {
 
 /** The rows that one load quarantined. Only the files that can hold them are read. */
 export async function scanQuarantine(session: Session, table: DeltaTable, snapshot: Snapshot, loadId: string) {
-  const files = snapshot.files.filter((file) => {
-    const bounds = recordedBounds(file, STG.loadId);
-    // A writer may have cut the maximum short, and changed its last character.
-    return !bounds || (bounds.min <= loadId && loadId.slice(0, bounds.max.length - 2) <= bounds.max);
-  });
+  const files = snapshot.files.filter((file) => mayHold(file, { column: STG.loadId, loadId }) ?? true);
   const scan = await scanFiles(session, table, snapshot.definition, files);
   const select = `SELECT * FROM (${scan.select}) WHERE ${STG.loadId} = ${literal(loadId)}`;
   return { select, release: () => scan.release() };

@@ -38,7 +38,7 @@ export class StagingTable {
 
   /** Names a layout's columns as the table will. `expected` names those of a file without a header. */
   name(layout: Layout, expected: string[]): StagedLayout {
-    const constants = this.partitionColumns.filter((name) => name in this.constantsOf(""));
+    const constants = this.partitionColumns.filter((name) => Object.hasOwn(this.constantsOf(""), name));
     const allocate = nameAllocator([...Object.values(STG), ...constants, POSITION, FILE_INDEX]);
     const existing = this.snapshot && this.replaces !== "table" ? fieldsOf(this.snapshot.definition) : [];
     const columns = layout.columns.map((column, index) => {
@@ -69,7 +69,9 @@ export class StagingTable {
     if (!hasLanded(this.snapshot, this.txn)) {
       const { definition } = this.plan();
       const constants = this.constantsOf(file);
-      const values = this.partitionColumns.flatMap((name) => (name in constants ? [[name, constants[name]]] : []));
+      const values = this.partitionColumns.flatMap((name) =>
+        Object.hasOwn(constants, name) ? [[name, constants[name]]] : [],
+      );
       const partitionValues = Object.fromEntries(values) as Record<string, string | null>;
       if (values.length === this.partitionColumns.length) {
         const added = await addFile(this.table, definition, parquet, { partitionValues });
@@ -87,7 +89,8 @@ export class StagingTable {
   async commit(): Promise<void> {
     const { load, table, snapshot, added, txn } = this;
     await load.fence?.();
-    await commitFiles(load.session, table, { write: this.plan(), add: added, txn, seen: { snapshot } });
+    const once = { txn, loadId: load.job.loadId, loadColumn: STG.loadId };
+    await commitFiles(load.session, table, { write: this.plan(), add: added, ...once, seen: { snapshot } });
   }
 
   discard(): Promise<void> {

@@ -9,6 +9,7 @@ import type { Session } from "../engine/session.js";
 import { LandfallError, messageOf } from "../errors.js";
 import { digest } from "../state/keys.js";
 import { StaleAttempt } from "./job.js";
+import { holdsLoad } from "./loaded-rows.js";
 
 const MAX_CONFLICTS = 25;
 
@@ -46,6 +47,8 @@ export interface FilesCommit {
   add: AddFile[];
   txn?: Txn;
   loadId?: string;
+  /** The column in which the rows carry `loadId`. An append that finds such rows has landed, whatever `txn` says. */
+  loadColumn?: string;
   /** The table as the caller has just seen it, which saves looking again. */
   seen?: { snapshot: Snapshot | undefined };
   /** Called before each try. It may throw to call the commit off. */
@@ -54,11 +57,13 @@ export interface FilesCommit {
 
 /** Commits data files, in place of whatever they replace by then. Resolves false when `txn` had already landed. */
 export function commitFiles(session: Session, table: DeltaTable, request: FilesCommit): Promise<boolean> {
-  const { write, add, txn, loadId, beforeCommit } = request;
+  const { write, add, txn, loadId, loadColumn: column, beforeCommit } = request;
   const { replaces } = write;
   return untilCommitted(table, async (tries) => {
     const snapshot = tries === 0 && request.seen ? request.seen.snapshot : await table.snapshot(session);
     if (txn && hasLanded(snapshot, txn)) return { kind: "landed" };
+    const mark = replaces === "nothing" && loadId !== undefined && column !== undefined && { column, loadId };
+    if (mark && snapshot && (await holdsLoad(session, table, snapshot, mark))) return { kind: "landed" };
     const definition = definitionNow(write, snapshot);
     const partitions = new Set(replaces === "partitions" ? add.map((file) => partitionKey(definition, file)) : []);
     const isReplaced = (file: AddFile) => replaces === "table" || partitions.has(partitionKey(definition, file));

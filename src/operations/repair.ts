@@ -55,7 +55,7 @@ export async function retryBatch(runtime: Runtime, batchId: string, { force = fa
     const resource = await readResource(runtime, ledger.resource);
     const wasOvertaken = batch.state !== "failed";
     const risk = wasOvertaken
-      ? (rollbackRisk(resource, head, batch.turn) ?? (await repeatRisk(ledger, resource, batch)))
+      ? (rollbackRisk(resource, head, batch.turn, batch.id) ?? (await repeatRisk(ledger, resource, batch)))
       : undefined;
     if (risk !== undefined && !force) throw new Refusal(`${risk}; retry it with --force if that is meant`, true);
     await requireFiles(runtime, ledger, batch);
@@ -126,8 +126,10 @@ async function repair(
 }
 
 /** Why rows from `turn` cannot be kept from undoing what later batches did, if they cannot. */
-export function rollbackRisk({ target }: Resource, head: Head, turn = Infinity): string | undefined {
-  if ((head.lastTurn ?? 0) <= turn && !head.lease) return undefined;
+export function rollbackRisk({ target }: Resource, head: Head, turn = Infinity, batchId?: string): string | undefined {
+  // A batch that has been started, or that holds the resource, would land first as well.
+  const isBehindAnother = [head.current, head.heldBy].some((id) => id !== undefined && id !== batchId);
+  if ((head.lastTurn ?? 0) <= turn && !isBehindAnother) return undefined;
   if (isSnapshot(target)) return "a later snapshot has superseded this one, and loading it would roll the table back";
   if (target.cdc && !target.softDelete)
     return "later batches may have deleted some of these keys for good, and they would come back";

@@ -131,7 +131,7 @@ function storeOutcome(
   });
 }
 
-/** State that was restored from a backup can know a batch's `txn`, and so find it landed, but not its outcome. */
+/** State that was restored from a backup can find a batch landed and yet have no outcome for it. */
 async function ensureOutcome(runtime: Runtime, claimed: Claimed, { findings, good }: Accepted): Promise<void> {
   const batch = await new Ledger(runtime.store, claimed.job.resource).batch(claimed.job.batchId);
   if (batch?.attempts.some(({ outcome }) => outcome?.kind === "completed")) return;
