@@ -1,0 +1,147 @@
+import { cpSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, test } from "vitest";
+import { retryBatch } from "../../src/operations/repair.js";
+import { queueReplays } from "../../src/operations/replay.js";
+import { countsOf, LENIENT, mergeOn } from "../support/project.js";
+import { temporaryFolder } from "../support/scratch.js";
+import { aftermath } from "./aftermath.js";
+import { ITEMS, outage, Rig, type Call, type Interceptor } from "./rig.js";
+
+/** `--mode exhaustive` tries every point in both ways. By default a crash follows each change, and an error the riskiest. */
+const EXHAUSTIVE = process.env.MODE === "exhaustive";
+
+/** The changes whose lost reply a careless retry would repeat: Delta commits, and the queueing and end of a batch. */
+const RISKIEST = /_delta_log|^commit .*queue:/;
+
+const CDC = { operation_column: "op", insert_values: ["I"], update_values: ["U"], delete_values: ["D"] };
+
+/** Each leaves a project just before the run that is disturbed, and says what that run must leave in the tables. */
+const SCENARIOS = {
+  "a first append": {
+    async prepare(p: Rig) {
+      p.resource("id integer; qty integer", { ...LENIENT, stg_table_write_mode: "append" });
+      p.drop("a.csv", "id,qty\n1,1\n2,bad\n3,3\n");
+    },
+    expected: { target: ["1|1", "3|3"], quarantine: ["2|bad"] },
+  },
+  "a merge that follows a duplicate file": {
+    async prepare(p: Rig) {
+      p.resource("id integer; qty integer", { ...LENIENT, ...mergeOn("id") });
+      await p.load("a.csv", "id,qty\n1,1\n2,2\n");
+      p.drop("a.csv", "id,qty\n1,1\n2,2\n").drop("b.csv", "id,qty\n2,20\n3,30\n4,bad\n");
+    },
+    expected: { target: ["1|1", "2|20", "3|30"], quarantine: ["4|bad"] },
+  },
+  "a CDC load of a copied file": {
+    async prepare(p: Rig) {
+      const copying = { source_extraction_params: { move_source_file: false } };
+      p.resource("id integer; qty integer", { ...mergeOn("id"), target_cdc_config: CDC, ...copying });
+      await p.load("a.csv", "op,id,qty\nI,1,1\nI,2,2\n");
+      p.drop("b.csv", "op,id,qty\nD,1,\nU,2,5\nU,2,20\nI,3,30\n");
+    },
+    expected: { target: ["2|20", "3|30"], quarantine: [] },
+  },
+  "a rejection of two files": {
+    async prepare(p: Rig) {
+      p.resource("id integer; qty integer", { source_extraction_params: { batch_by: "all" } });
+      p.drop("a.csv", "id,qty\n1,1\n").drop("b.csv", "id,qty\n2,bad\n");
+    },
+    expected: { target: [], quarantine: ["2|bad"] },
+  },
+  "a retry": {
+    async prepare(p: Rig) {
+      const { batches } = await p.resource("id integer; qty integer").load("a.csv", "id,qty\n1,1\n2,bad\n");
+      p.resource("id integer; qty integer", LENIENT);
+      await p.with((runtime) => retryBatch(runtime, batches[0].extract_batch_id));
+    },
+    expected: { target: ["1|1"], quarantine: ["2|bad", "2|bad"] },
+  },
+  "a replay": {
+    async prepare(p: Rig) {
+      await p.resource("id integer; qty integer", LENIENT).load("a.csv", "id,qty\n1,1\n2,NA\n3,bad\n");
+      p.resource("id integer; qty integer", { ...LENIENT, source_extraction_params: { null_value: "NA" } });
+      await p.with((runtime) => queueReplays(runtime, ITEMS));
+    },
+    expected: { target: ["1|1", "2|null"], quarantine: ["2|NA", "3|bad"] },
+  },
+};
+
+interface Point {
+  index: number;
+  when: "before" | "after";
+}
+
+/** A read leaves nothing behind, so to fail after one is to fail before it. */
+function pointsOf(calls: Call[]): Point[] {
+  return calls.flatMap(({ changes }, index) => [
+    { index, when: "before" as const },
+    ...(changes ? [{ index, when: "after" as const }] : []),
+  ]);
+}
+
+function faultAt({ index, when }: Point, isCrash: boolean) {
+  let calls = 0;
+  const fault = { struck: "" };
+  const intercept: Interceptor = async (call, proceed) => {
+    const n = calls++;
+    if (n < index || (n > index && !isCrash)) return proceed();
+    if (n === index) fault.struck = `${when} call ${index}: ${call.line}`;
+    if (n === index && when === "after") await proceed();
+    throw outage(call);
+  };
+  return Object.assign(fault, { intercept });
+}
+
+/** Runs the scenario undisturbed, and gives a way to start it afresh. */
+async function rehearse({ prepare, expected }) {
+  const [template, copies] = [new Rig(), temporaryFolder()];
+  await prepare(template);
+  let count = 0;
+  const afresh = () => {
+    rmSync(join(copies, String(count++)), { recursive: true, force: true });
+    cpSync(template.folder, join(copies, String(count)), { recursive: true, preserveTimestamps: true });
+    return new Rig(join(copies, String(count)));
+  };
+  const [p, calls] = [afresh(), [] as Call[]];
+  const summary = await p.runWith((call, proceed) => (calls.push(call), proceed()));
+  const reference = await p.with(aftermath);
+  const rowsOf = (table) => (reference[table]?.rows ?? []).map(({ id, qty }) => `${id}|${qty}`).sort();
+  expect({ target: rowsOf("target"), quarantine: rowsOf("quarantine") }).toEqual(expected);
+  return { afresh, calls, summary, reference };
+}
+
+function gist({ status, files_extracted, errors, warnings, ...summary }) {
+  return { status, files_extracted, errors: errors.length, warnings: warnings.length, ...countsOf(summary) };
+}
+
+describe.each(Object.entries(SCENARIOS))("%s", (_, scenario) => {
+  test("ends the same after a crash", { timeout: 900_000 }, async ({ annotate }) => {
+    const { afresh, calls, reference } = await rehearse(scenario);
+    // Between two changes, every crash leaves the same behind.
+    const points = pointsOf(calls).filter(({ when }) => EXHAUSTIVE || when === "after");
+    for (const point of points) {
+      const [p, fault] = [afresh(), faultAt(point, true)];
+      await p.runWith(fault.intercept);
+      await p.run();
+      expect(fault.struck).not.toBe("");
+      expect(await p.with(aftermath), fault.struck).toEqual(reference);
+    }
+    await annotate(`${points.length} fault points`);
+  });
+
+  test("ends the same, within its run, after one error", { timeout: 900_000 }, async ({ annotate }) => {
+    const { afresh, calls, summary, reference } = await rehearse(scenario);
+    const points = pointsOf(calls).filter(
+      ({ index, when }) => EXHAUSTIVE || (when === "after" && RISKIEST.test(calls[index].line)),
+    );
+    for (const point of points) {
+      const [p, fault] = [afresh(), faultAt(point, false)];
+      const disturbed = await p.runWith(fault.intercept);
+      expect(fault.struck).not.toBe("");
+      expect(gist(disturbed), fault.struck).toEqual(gist(summary));
+      expect(await p.with(aftermath), fault.struck).toEqual(reference);
+    }
+    await annotate(`${points.length} fault points`);
+  });
+});
