@@ -25,7 +25,8 @@ export function safeName(name: string): string {
 export function nameAllocator(reserved: Iterable<string> = []): (name: string) => string {
   const taken = new Set([...reserved].map((name) => name.toLowerCase()));
   return (wanted) => {
-    const base = safeName(wanted) || "_c";
+    // The queries of a load have working columns whose names start so.
+    const base = safeName(wanted).replace(/^_(?=landfall_)/i, "") || "_c";
     let name = base;
     for (let n = 2; taken.has(name.toLowerCase()); n++) name = `${base}_${n}`;
     taken.add(name.toLowerCase());

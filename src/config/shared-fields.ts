@@ -33,7 +33,7 @@ export const readingFields = {
   escape_character: optional(kinds.character, "What escapes a quote in a quoted field. Default: a second quote."),
   multiline_values: optional(flag, "Whether a quoted field may span lines. Default: true."),
   comment_character: optional(kinds.character, "Lines that start with it are not records. Default: none."),
-  max_columns: optional(integer(1), "The most columns that a file may have. Default: 20480."),
+  max_columns: optional(integer(1), "The most columns that a file may have. Default: 3000."),
   max_chars_per_column: optional(integer(-1), "The longest field allowed; -1 for any length. Default: -1."),
   skip_rows: optional(integer(0), "Lines to pass over before the header. Default: detected."),
   skip_footer_rows: optional(integer(0), "Lines to pass over at the end of a file. Default: 0."),

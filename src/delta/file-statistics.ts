@@ -13,6 +13,9 @@ const STRING_PREFIX = 64;
 /** For long text without an ASCII character, which DuckDB cannot shorten and gives no bounds. */
 const ANY_STRING = { min: '""', max: `"${LAST_CHARACTER.repeat(STRING_PREFIX)}"` };
 
+/** What DuckDB prints for 2^81 and 2^91. */
+const MISPRINTS = [2 ** 82, 2 ** 92];
+
 /** A column or struct field that is not a struct itself, with its statistics as JSON text. */
 interface Leaf {
   path: string[];
@@ -95,7 +98,7 @@ function formatBound(text: string, type: DataType, upper: boolean): string | und
       return String(text === "1" || text === "true");
     case "float":
     case "double":
-      return Number.isFinite(Number(text)) ? text : undefined;
+      return Number.isFinite(Number(text)) && !MISPRINTS.includes(Number(text)) ? text : undefined;
     case "string":
       return JSON.stringify(shorten(text, upper));
     case "date":

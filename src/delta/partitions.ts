@@ -1,4 +1,5 @@
 import { decimalOf, type DataType, type Field } from "../data-type.js";
+import { floating } from "../engine/canonical-text.js";
 import { sqlType } from "../engine/sql.js";
 import type { AddFile } from "./actions.js";
 import { fieldsOf, partitionColumnsOf, physicalNaming, type TableDefinition } from "./definition.js";
@@ -51,7 +52,7 @@ export function partitionTextSql(value: string, type: DataType): string {
       return `strftime(${value}, '%Y-%m-%d %H:%M:%S.%f')`;
     case "float":
     case "double":
-      return `CASE WHEN isnan(${value}) THEN 'NaN' ELSE replace(${text}, 'inf', 'Infinity') END`;
+      return floating(type).text(value);
     default:
       return decimalOf(type) ? `regexp_replace(${text}, '^(-?)\\.', '\\10.')` : text;
   }

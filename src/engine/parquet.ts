@@ -1,3 +1,4 @@
+import { rm } from "node:fs/promises";
 import type { Session } from "./session.js";
 import { literal } from "./sql.js";
 
@@ -19,15 +20,21 @@ interface StatsRow {
   column_statistics: Pairs<Pairs<string>>;
 }
 
-/** Small dictionaries and no Bloom filters take a fifth off the time to write, for files of about the same size. */
-const FORMAT = "FORMAT parquet, COMPRESSION snappy, DICTIONARY_SIZE_LIMIT 1000, WRITE_BLOOM_FILTER false, RETURN_STATS";
+/**
+ * Small dictionaries and no Bloom filters take a fifth off the time to write, for files of about the same size. DuckDB
+ * reserves a whole dictionary page for every string column, which at its own size of 1 MiB rules out wide tables.
+ */
+const FORMAT = `FORMAT parquet, COMPRESSION snappy, WRITE_BLOOM_FILTER false, RETURN_STATS,
+  DICTIONARY_SIZE_LIMIT 1000, STRING_DICTIONARY_PAGE_SIZE_LIMIT 32768`;
 
 /** Writes the rows of `select`, in their order, to one file in scratch. `options` are further `COPY` options. */
 export async function writeParquet(session: Session, select: string, options: string[] = []): Promise<ParquetFile> {
   const path = session.scratchPath(".parquet");
-  const [stats] = await session.rows<StatsRow>(
-    `COPY (${select}) TO ${literal(path)} (${[FORMAT, ...options].join(", ")})`,
-  );
+  const copy = `COPY (${select}) TO ${literal(path)} (${[FORMAT, ...options].join(", ")})`;
+  const [stats] = await session.rows<StatsRow>(copy).catch(async (error: unknown) => {
+    await rm(path, { force: true });
+    throw error;
+  });
   if (!stats) throw new Error("DuckDB wrote no Parquet file");
   return {
     path,

@@ -60,3 +60,8 @@ export function sqlType(type: DataType): string {
       return `STRUCT(${type.fields.map((f) => `${identifier(f.name)} ${sqlType(f.type)}`).join(", ")})`;
   }
 }
+
+/** `TRY`, made to hold: DuckDB lifts a subexpression that occurs twice out of it, but never out of a lambda. */
+export function nullOnError(sql: string): string {
+  return `list_transform([0], lambda _landfall_once: TRY(${sql}))[1]`;
+}

@@ -24,11 +24,18 @@ export function findHeader(rows: Row[], expectedColumns: string[]): number {
   return (byNames(lines, expectedColumns) ?? belowTitles(lines) ?? lines[0])?.index ?? 0;
 }
 
-/** Whether the first row leaves columns unnamed that the second seems to name, as below a row of group names. */
-export function hasSecondHeader(rows: Row[]): boolean {
+/** A warning for a table whose first record, the second of `rows`, seems to belong to the header. */
+export function doubtFirstRecord(rows: Row[]): string | undefined {
   const [first, second, ...below] = linesOf(rows.slice(0, 22));
-  if (!first || !second || first.filled.length >= second.filled.length) return false;
-  return looksLikeHeader(second, below) && standsOut(second, below);
+  if (!first || !second) return undefined;
+  if (first.filled.length < second.filled.length && looksLikeHeader(second, below) && standsOut(second, below)) {
+    return "the first record looks like a second header; if it names the columns, set skip_rows";
+  }
+  if (!looksLikeUnits(second, below)) return undefined;
+  return (
+    "the first record looks like a row of units, which makes inferred columns strings; " +
+    "declare the columns, and allow for one bad row with target_max_corrupt_records"
+  );
 }
 
 /** How many of the expected columns a row names. */
@@ -82,6 +89,14 @@ function looksLikeHeader({ cells, filled }: Line, below: Line[]): boolean {
     (filled.length === 1 || below.length === 0 || below.some((line) => line.cells.length >= reach(cells))) &&
     filled.length > needed / 2
   );
+}
+
+/** Short words, all of them above numbers or dates. */
+function looksLikeUnits({ cells }: Line, below: Line[]): boolean {
+  const words = cells.flatMap((cell, column) => (/^[\s-]*$/.test(cell) ? [] : [{ word: cell.trim(), column }]));
+  const isUnit = ({ word, column }: (typeof words)[number]) =>
+    word.length <= 12 && !VALUE.test(word) && below.every((line) => VALUE.test(line.cells[column]?.trim() ?? ""));
+  return cells.length > 1 && below.length > 1 && words.length > 0 && words.every(isUnit);
 }
 
 /** Whether some column has a name on top of values of quite another kind. */

@@ -82,6 +82,9 @@ function textKind(head: Buffer, format: FileFormat, options: ReadOptions): Omit<
   if (/^(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)?<(!doctype html|html)[\s>]/is.test(text) && options.row_tag === undefined) {
     return { what: "an HTML page", advice: "it may be an error page that was saved in place of the data" };
   }
+  if (/^```\w*[\r\n]/.test(text) && !options.skip_rows) {
+    return { what: "a Markdown code block", advice: "remove the lines that start with ```" };
+  }
   if (format === "json" || format === "xml" || options.skip_rows) return undefined;
   if (/^<\?xml\s|^<[A-Za-z_][^<>]*>\s*<[A-Za-z_!]/.test(text)) return { what: "XML", format: "xml" };
   if (/^(\[\s*)?\{\s*("(\\.|[^"\\])*"\s*:|\})|^\[\s*(\]\s*$|\[\s*["\d])/.test(text) && options.has_header !== false) {

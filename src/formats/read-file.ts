@@ -11,6 +11,8 @@ const SMALL_BYTES = 1 << 20;
 const MAX_ARCHIVE_DEPTH = 3;
 const NOT_DATA = /(^|\/)(__MACOSX\/|\.[^./]|~\$|(_SUCCESS|Thumbs\.db|desktop\.ini)$)/i;
 
+const NOTES = /(^|\/)(read[-_ ]?me|licen[cs]e)(\.(txt|md|pdf|html?|docx?))?$/i;
+
 const READERS: Record<FileFormat, () => Promise<{ read: Reader }>> = {
   csv: () => import("./csv/reader.js"),
   json: () => import("./json/reader.js"),
@@ -66,7 +68,9 @@ async function* readZip(request: ReadRequest, nesting: Nesting): AsyncGenerator<
   const zip = await openZip(session, file);
   try {
     refuseDocument(file, zip.entries);
-    const entries = zip.entries.filter(({ name }) => !NOT_DATA.test(name));
+    const visible = zip.entries.filter(({ name }) => !NOT_DATA.test(name));
+    for (const { name } of visible) if (NOTES.test(name)) warn(`passed over ${name}, which is no data file`);
+    const entries = visible.filter(({ name }) => !NOTES.test(name));
     if (entries.length === 0) throw new UnreadableFile(file, "the archive holds no data files");
     for (const entry of entries.sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }))) {
       const content = nesting.metered({ ...entry, name: `${file.name}/${entry.name}` });

@@ -21,6 +21,7 @@ export class ScalarShape {
   private scale = 0;
   private decimalComma = false;
   private onlyIsoTimes = true;
+  private onlyEmptyText = true;
 
   get isEmpty(): boolean {
     return !Object.values(this.kinds).includes(true);
@@ -28,7 +29,7 @@ export class ScalarShape {
 
   /** JSON has no dates, so text that is all ISO dates and times may stand for them. */
   get mayBeTimes(): boolean {
-    return this.kinds.text && this.onlyIsoTimes && !this.kinds.number && !this.kinds.boolean;
+    return !this.onlyEmptyText && this.onlyIsoTimes && !this.kinds.number && !this.kinds.boolean;
   }
 
   /** Whether the file's own numbers, such as 1.250, stand among text that could be read with a decimal comma. */
@@ -41,6 +42,7 @@ export class ScalarShape {
     if (kind === "number") return this.observeNumber(text);
     if (kind !== "text") return void (this.kinds[kind] = true);
     this.kinds.text = true;
+    this.onlyEmptyText &&= text === "";
     this.onlyIsoTimes &&= text === "" || ISO_TIME.test(text);
     this.decimalComma ||= text.length < DECIMAL_DIGITS && DECIMAL_COMMA.test(text);
   }
@@ -51,6 +53,7 @@ export class ScalarShape {
     this.wholeDigits = Math.max(this.wholeDigits, other.wholeDigits);
     this.scale = Math.max(this.scale, other.scale);
     this.decimalComma ||= other.decimalComma;
+    this.onlyEmptyText &&= other.onlyEmptyText;
     this.onlyIsoTimes &&= other.onlyIsoTimes;
   }
 

@@ -38,7 +38,15 @@ export class PieceGroup {
   origin(column: number): Origin {
     const { type, decimalPoint } = this.source(column) ?? {};
     const bare = this.pieces.every((piece) => piece.bare);
-    return { type, decimalPoint, bare, semicolon: this.layout.semicolon, xml: this.layout.format === "xml" };
+    const { omitsFields } = this.plan.columns[column] ?? {};
+    return {
+      type,
+      decimalPoint,
+      omitsFields,
+      bare,
+      semicolon: this.layout.semicolon,
+      xml: this.layout.format === "xml",
+    };
   }
 
   /** SQL for a planned column's trimmed text, over the pieces' own columns. */

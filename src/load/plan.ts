@@ -1,15 +1,17 @@
 import { findByName, looseName, nameAllocator } from "../column-names.js";
-import type { Column, Resource, Target } from "../config/resource.js";
+import type { Column, FileFormat, Resource, Target } from "../config/resource.js";
+import type { Layout } from "../formats/reader.js";
 import { listOf, plural } from "../wording.js";
 import { bind, type Binding, type Wanted } from "./binding.js";
 import { expectedColumns, reservedNames, type TableShape } from "./columns.js";
 import { Rejection, type LoadJob } from "./job.js";
+import { newFields } from "./new-fields.js";
 import type { Staged } from "./staged.js";
 
 /** Which columns a batch gives the target, and where each file has them. */
 export interface ColumnPlan {
   /** The CDC operation among them is read but not stored. */
-  columns: Column[];
+  columns: PlannedColumn[];
   operation?: number;
   /** The indexes of new columns, whose `type` is still to be inferred. */
   untyped: number[];
@@ -18,7 +20,20 @@ export interface ColumnPlan {
   warnings: string[];
 }
 
-type Planned = Column & Wanted & { required: boolean; untyped?: boolean };
+interface PlannedColumn extends Column {
+  /** Files have fields inside it that its type lacks, and the warnings name them. */
+  omitsFields?: boolean;
+}
+
+type Planned = PlannedColumn & Wanted & { required: boolean; untyped?: boolean };
+
+/** For a file that has none of the columns. */
+const FOREIGN_ADVICE: Partial<Record<FileFormat, string>> = {
+  csv: ". If it is the right file, check has_header, skip_rows and file_delimiter",
+  xlsx: ". If it is the right file, check sheet, has_header and skip_rows",
+  json: ". If it is the right file, check json_path",
+  xml: ". If it is the right file, check row_tag",
+};
 
 /** Applies `on_missing_columns` and `on_new_columns`. Throws `Rejection` for a file that does not fit. */
 export function planColumns({ resource, replay }: LoadJob, table: TableShape | undefined, staged: Staged): ColumnPlan {
@@ -44,8 +59,10 @@ export function planColumns({ resource, replay }: LoadJob, table: TableShape | u
     if (layout.sparse ? hasRecords && absent.length > 0 : layout.columns.length > 0) {
       warnings.push(...checkMissing(target, file, layout, absent, binding));
     }
+    warnings.push(...planFields(target, file, layout, columns, binding));
     if (binding.others.length === 0) return binding;
-    if (!isFirstBatch) warnings.push(describeNew(target, file, binding));
+    const names = binding.others.map(({ name }) => name);
+    if (!isFirstBatch) warnings.push(describeNew(target, file, "column", names));
     if (!isFirstBatch && target.onNewColumns !== "add") return binding;
 
     const allocate = nameAllocator([...reserved, ...columns.map(({ name }) => name)]);
@@ -89,13 +106,7 @@ function newColumn(name: string, table: TableShape | undefined): Planned {
 }
 
 /** A record of JSON or XML names its own fields, so there an absent one is null, unless the file has none of them. */
-function checkMissing(
-  target: Target,
-  file: string,
-  layout: Staged["layouts"][number],
-  absent: Column[],
-  { sources }: Binding,
-): string[] {
+function checkMissing(target: Target, file: string, layout: Layout, absent: Column[], { sources }: Binding): string[] {
   const isForeign = layout.columns.length > 0 && sources.every((source) => source === undefined);
   if (absent.length === 0 || (layout.sparse && !isForeign)) return [];
   const names = listOf(
@@ -110,13 +121,30 @@ function checkMissing(
         layout.columns.map(({ name }) => `"${name}"`),
         20,
       )}`;
-  const advice = isForeign ? "" : ". Map it with source_column, or set on_missing_columns to null";
+  const advice = isForeign
+    ? (FOREIGN_ADVICE[layout.format] ?? "")
+    : ". Map it with source_column, or set on_missing_columns to null";
   throw new Rejection(`${lacks}; ${has}${advice}`, { file, columns: absent.slice(0, 20).map(({ name }) => name) });
 }
 
-function describeNew({ onNewColumns, metadataNames }: Target, file: string, { others }: Binding): string {
-  const names = others.map(({ name }) => name);
-  const found = `${file}: ${plural(names.length, "new column")} (${listOf(names, 20)})`;
+/**
+ * A new field inside a nested column fares as a new column does, except that a declared type is never widened. Under
+ * `rescue` nothing may be left behind, so the casts refuse its rows.
+ */
+function planFields(target: Target, file: string, layout: Layout, columns: Planned[], { sources }: Binding): string[] {
+  if (target.onNewColumns === "rescue") return [];
+  return columns.flatMap((column, at) => {
+    const { paths, widened } = newFields(column.name, column.type, layout.columns[sources[at] ?? -1]?.type);
+    if (paths.length === 0) return [];
+    const onNewColumns = target.onNewColumns === "add" && column.declared ? "warn" : target.onNewColumns;
+    if (onNewColumns === "add") column.type = widened;
+    else column.omitsFields = true;
+    return describeNew({ ...target, onNewColumns }, file, "field", paths);
+  });
+}
+
+function describeNew({ onNewColumns, metadataNames }: Target, file: string, kind: string, names: string[]): string {
+  const found = `${file}: ${plural(names.length, `new ${kind}`)} (${listOf(names, 20)})`;
   switch (onNewColumns) {
     case "reject":
       throw new Rejection(`${found}, and on_new_columns is reject`, { file, columns: names.slice(0, 20) });

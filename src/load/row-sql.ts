@@ -2,18 +2,19 @@ import { findByName } from "../column-names.js";
 import type { Cdc, Column } from "../config/resource.js";
 import { identifier, literal } from "../engine/sql.js";
 import type { Check } from "../rules/checks.js";
-import { castSql } from "../values/cast.js";
+import { castSql, type Cast } from "../values/cast.js";
 import { PLAIN_READING, type Reading } from "../values/reading.js";
 import { orderBy } from "./changes.js";
 import type { SuppliedColumn } from "./columns.js";
 import type { RowShape, ValueLimit } from "./destination.js";
 import type { LoadJob } from "./job.js";
 import { OPERATION, ORDINAL } from "./merge/changes.js";
-import type { PieceGroup } from "./piece-groups.js";
+import { PIECE_INDEX, type PieceGroup } from "./piece-groups.js";
 import type { ColumnPlan } from "./plan.js";
+import { castProblems, castValues, type Castable } from "./shared-casts.js";
 import { FILE_INDEX, POSITION, STG } from "./staged.js";
 
-/** The columns of `badRows` beside the record's fields and the merge keys. */
+/** The columns of `badRows` beside the record's fields, the merge keys and the sequence. */
 export const BAD = {
   piece: "_landfall_piece",
   file: "_landfall_file",
@@ -28,6 +29,7 @@ export const BAD = {
 } as const;
 
 const CORRUPT_REASON = "_landfall_corrupt_reason";
+const ROW_INDEX = "_landfall_row_index";
 const BARRIER = "_landfall_barrier";
 
 export const textOf = (column: number) => `_landfall_text_${column}`;
@@ -45,11 +47,17 @@ export interface RowContext {
   limitOf: (column: Column) => ValueLimit | undefined;
 }
 
+interface ColumnCast extends Castable, Cast {
+  column: Column;
+  index: number;
+}
+
 /** The queries that sort one group of staged pieces into good and bad rows. */
 export class RowSql {
   /** In the order in which they give a row its reason. */
   readonly checks: Check[];
-  private readonly casts: (ReturnType<typeof castSql> & { column: Column; index: number; fails: string })[];
+  private readonly casts: ColumnCast[];
+  private readonly fallible: ColumnCast[];
 
   constructor(
     private readonly context: RowContext,
@@ -60,17 +68,17 @@ export class RowSql {
     this.casts = plan.columns.flatMap((column, index) => {
       if (index === plan.operation) return [];
       const reading = readings[index] ?? PLAIN_READING;
-      const cast = castSql(textOf(index), column, group.origin(index), job.resource.values, reading);
-      const fails = this.whereNeeded(
-        column.name,
-        `${identifier(column.name)} IS NULL AND ${textOf(index)} IS NOT NULL`,
-      );
-      return [{ ...cast, column, index, fails }];
+      const [text, origin] = [textOf(index), group.origin(index)];
+      const cast = (text: string) => castSql(text, column, origin, job.resource.values, reading);
+      const manner = JSON.stringify([column.type, column.format, column.maxLength, origin, reading]);
+      const fails = this.whereNeeded(column.name, `${identifier(column.name)} IS NULL AND ${text} IS NOT NULL`);
+      return [{ ...cast(text), cast, manner, name: column.name, text, fails, column, index }];
     });
+    this.fallible = this.casts.filter(({ value, text }) => value !== text);
     this.checks = [
       error("corrupt record", `${CORRUPT_REASON} IS NOT NULL`, CORRUPT_REASON),
       ...this.operationChecks(),
-      ...this.casts.map(({ column, fails, problem }) => about(column.name, "unreadable value", fails, problem)),
+      ...this.fallible.map(({ name, fails }) => about(name, "unreadable value", fails, literal("is unreadable"))),
       ...context.shape.columns.flatMap((column) => this.columnChecks(column)),
       ...context.rules.map((rule) => ({ ...rule, fails: this.whereNeeded(undefined, rule.fails) })),
     ];
@@ -94,22 +102,21 @@ export class RowSql {
   badRows(checks: Check[]): string {
     const errors = checks.filter(({ severity }) => severity === "error");
     const warnings = checks.filter(({ severity }) => severity === "warning");
-    const casts = checks === this.checks ? this.casts : [];
+    const casts = checks === this.checks ? this.fallible : [];
+    const castFailures = new Set(casts.map(({ fails }) => fails));
+    const others = errors.filter(({ fails }) => !castFailures.has(fails));
     const uncast = casts.map(({ fails, index }) => `CASE WHEN ${fails} THEN ${index} END`);
-    const problems = casts.map(
-      ({ fails, column, problem }) => `CASE WHEN ${fails} THEN ${named(column.name, problem)} END`,
-    );
-    const everyProblem = `nullif(concat_ws('; ', ${["NULL", ...problems].join(", ")}), '')`;
     const columns = [
       ...this.group.layout.columns.map((_, source) => fieldOf(source)),
       ...this.context.shape.names.mergeKeys.map(identifier),
+      ...this.context.shape.names.sequenceColumns.map(identifier),
       ORDINAL,
       `${this.group.perPiece((_, index) => String(index))} AS ${BAD.piece}`,
       `${this.group.perPiece(({ file }) => literal(file))} AS ${BAD.file}`,
-      `${POSITION} + 1 + ${this.group.perPiece(({ fileOffset }) => String(fileOffset))} AS ${BAD.row}`,
+      `${ROW_INDEX} + 1 + ${this.group.perPiece(({ fileOffset }) => String(fileOffset))} AS ${BAD.row}`,
       BAD.corruptRecord,
       `${firstOf([...errors, ...warnings], (check) => String(checks.indexOf(check)))}::INTEGER AS ${BAD.check}`,
-      `coalesce(${everyProblem}, ${firstOf(errors, ({ message }) => message)}) AS ${BAD.error}`,
+      `coalesce(${castProblems(casts)}, ${firstOf(others, ({ message }) => message)}) AS ${BAD.error}`,
       `CASE WHEN ${CORRUPT_REASON} IS NULL THEN ${firstOf(warnings, ({ message }) => message)} END AS ${BAD.warning}`,
       `list_distinct([${uncast.join(", ")}]::INTEGER[]) AS ${BAD.uncast}`,
     ];
@@ -132,26 +139,27 @@ export class RowSql {
   private typedRows(): string {
     const { constants, job } = this.context;
     const { onNewColumns, metadataNames } = job.resource.target;
+    const { values, from } = castValues(this.casts, this.textRows());
     const columns = [
-      ...this.casts.map(({ column, value }) => `${value} AS ${identifier(column.name)}`),
+      ...values,
       ...constants.map(({ name, sql }) => `${this.group.perPiece(({ file }) => sql(file))} AS ${identifier(name)}`),
       ...(onNewColumns === "rescue" ? [`${this.rescued()} AS ${identifier(metadataNames._rescued_data)}`] : []),
     ];
-    return `SELECT ${["*", ...columns].join(", ")}, random() AS ${BARRIER} FROM (${this.textRows()})`;
+    return `SELECT ${["*", ...columns].join(", ")}, random() AS ${BARRIER} FROM (${from})`;
   }
 
   private textRows(): string {
     const { group, context } = this;
     const { cdc } = context.job.resource.target;
     const columns = [
+      `${POSITION} AS ${ROW_INDEX}`,
+      `${FILE_INDEX} AS ${PIECE_INDEX}`,
       ...context.plan.columns.map((_, index) => `${group.text(index)} AS ${textOf(index)}`),
       ...group.layout.columns.map(({ stored }, source) => `${identifier(stored)} AS ${fieldOf(source)}`),
       `${STG.corruptRecord} AS ${BAD.corruptRecord}`,
       `${STG.corruptReason} AS ${CORRUPT_REASON}`,
       `${cdc ? operationOf(group.text(context.plan.operation ?? -1), cdc) : "'upsert'"} AS ${OPERATION}`,
       `${POSITION} + ${group.perPiece(({ batchOffset }) => String(batchOffset))} AS ${ORDINAL}`,
-      POSITION,
-      FILE_INDEX,
     ];
     return `SELECT ${columns.join(", ")} FROM ${this.from}`;
   }

@@ -1,7 +1,9 @@
 import { isSnapshot, type Resource } from "../config/resource.js";
 import type { BadRow } from "../state/records.js";
+import { givenMark } from "../values/number-spellings.js";
 import { formatCount, plural } from "../wording.js";
 import type { LoadJob } from "./job.js";
+import type { RowContext } from "./row-sql.js";
 import type { Sieve } from "./sieve.js";
 
 /** Why a validated batch must not load, if it must not. */
@@ -34,8 +36,19 @@ export function cautions({ resource, replay }: LoadJob, sieve: Sieve): string[] 
     resource.target.loadType === "full" && resource.target.writeMode === "merge" && !replay && sieve.bad.keyless;
   return [
     ...rounded,
+    ...mixedMarks(sieve.context),
     ...(noDeletes ? ["a quarantined row has no readable key, so no deletes were inferred from this snapshot"] : []),
   ];
+}
+
+/** Each column is read by its own values, so beside a decimal comma `1.250` may be taken for less than was meant. */
+function mixedMarks({ job, plan, readings }: RowContext): string[] {
+  const [point, comma] = [".", ","].map((mark) =>
+    plan.columns.find((column, index) => readings[index]?.decimal === mark && !givenMark(column, job.resource.values)),
+  );
+  if (!point || !comma) return [];
+  const marks = `${point.name} was read with a decimal point, but ${comma.name} with a decimal comma`;
+  return [`${marks}; set decimal_separator, or give these columns a format`];
 }
 
 /** Example rows, one to a line, and the query that shows them all. */

@@ -3,7 +3,7 @@ import { findColumn } from "../config/columns.js";
 import type { ConditionRule, Rules, ValueOptions } from "../config/resource.js";
 import { formatType, sameType, type DataType, type Field } from "../data-type.js";
 import type { Session } from "../engine/session.js";
-import { identifier, literal } from "../engine/sql.js";
+import { identifier, literal, nullOnError } from "../engine/sql.js";
 import { castSql } from "../values/cast.js";
 import { beyondSql, typeOfBound, type Side } from "./bounds.js";
 import { conditionSql } from "./condition.js";
@@ -15,7 +15,6 @@ export interface Check {
   name: string;
   severity: "error" | "warning";
   column?: string;
-  retryable?: boolean;
   /** Boolean SQL. Null passes. */
   fails: string;
   /** VARCHAR SQL: why the row fails. */
@@ -142,14 +141,8 @@ async function condition(session: Session, rule: ConditionRule, { columns, now }
     {
       name: rule.name,
       severity: rule.severity,
-      retryable: rule.retryable,
       fails: `(${passes} IS NOT TRUE)`,
       message: `CASE WHEN ${passes} IS NULL THEN ${literal(unevaluated)} ELSE ${literal(rule.message)} END`,
     },
   ];
-}
-
-/** DuckDB lifts a subexpression that occurs twice out of its TRY, even from a CASE, but never out of a lambda. */
-function nullOnError(sql: string): string {
-  return `list_transform([0], lambda _landfall_once: TRY(${sql}))[1]`;
 }

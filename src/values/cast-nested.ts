@@ -35,7 +35,7 @@ export function castNested(text: string, type: DataType, origin: Origin, options
   const json = tagged(text, options.decimalSeparator === ",");
   const isJson = `json_valid(${text})${xml ? ` AND regexp_matches(${text}, '^[\\[{]')` : ""}`;
   const tree =
-    knownTree(json, type, origin.type) ??
+    knownTree(json, type, origin) ??
     searchedTree(firstOf([[isJson, json]], xml ? `to_json(${text})` : "NULL"), type, xml);
   const { value, fault, rounded } = castNode(type, { from: origin.type, path: "", options });
 
@@ -54,7 +54,7 @@ export function castNested(text: string, type: DataType, origin: Origin, options
 }
 
 function castNode(type: DataType, place: Place): NodeCast {
-  if (type === "string") return { value: untagged };
+  if (type === "string" && place.from !== "binary") return { value: untagged };
   if (!isNested(type)) return castLeaf(type, place);
   if (type.type === "struct") return castStruct(type, place);
   return type.type === "array" ? castArray(type, place) : castMap(type, place);
@@ -62,7 +62,12 @@ function castNode(type: DataType, place: Place): NodeCast {
 
 /** No survey sees leaves, so they are plain numbers and ISO dates unless a setting says otherwise. */
 function castLeaf(type: DataType, { from, path, options }: Place): NodeCast {
-  const settings = { ...options, trimLeading: true, trimTrailing: true, nullValue: undefined };
+  const settings = {
+    ...options,
+    trimLeading: type !== "string",
+    trimTrailing: type !== "string",
+    nullValue: undefined,
+  };
   const origin = { type: from };
   const cast = (text: string, as: Origin): Cast =>
     isNested(type)
@@ -73,8 +78,8 @@ function castLeaf(type: DataType, { from, path, options }: Place): NodeCast {
 
   const read = (node: string, pick: (cast: Cast, text: string) => string) => {
     const bare = isNumeric(type) ? `replace(${node}, '${NUMBER_TAG}', '')` : untagged(node);
-    const text =
-      type === "binary" || !isFreeText(origin) ? bare : using(bare, (name) => cleanText(name, origin, settings, type));
+    const asItIs = type === "binary" || (!isFreeText(origin) && from !== "binary");
+    const text = asItIs ? bare : using(bare, (name) => cleanText(name, origin, settings, type));
     return using(text, (name) =>
       firstOf(
         [hasOwnMark && [`starts_with(${node}, '${NUMBER_TAG}')`, pick(cast(name, BARE_NUMBER), name)]],
@@ -100,8 +105,8 @@ function castArray({ elementType }: ArrayType, place: Place): NodeCast {
 function castMap({ keyType, valueType }: MapType, place: Place): NodeCast {
   const { from, path } = place;
   const fromMap = from && isNested(from) && from.type === "map" ? from : undefined;
-  const key =
-    keyType === "string" ? undefined : castLeaf(keyType, { ...place, from: fromMap?.keyType, path: `${path}{key}` });
+  const isText = keyType === "string" && fromMap?.keyType !== "binary";
+  const key = isText ? undefined : castLeaf(keyType, { ...place, from: fromMap?.keyType, path: `${path}{key}` });
   const keys = overList(key ?? { value: (name) => name }, (node) => `map_keys(${node})`);
   const entry = castNode(valueType, { ...place, from: fromMap?.valueType, path: `${path}{}` });
   const entries = overList(entry, (node) => `map_values(${node})`);

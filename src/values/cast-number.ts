@@ -59,7 +59,6 @@ function castCanonical(text: string, type: DataType, from: DataType): Cast {
   if (isInteger(from) ? isInteger(type) : isFloating(from) && (type === from || type === "double")) {
     return { value: `TRY_CAST(${text} AS ${sqlType(type)})`, problem };
   }
-  if (from === "binary") return { value: `CAST(NULL AS ${sqlType(type)})`, problem };
   const digits = isFloating(type) || isInteger(from) ? text : withoutExponent(text);
   return {
     value: using(digits, (number) => fromPlain(number, type)),
@@ -158,6 +157,10 @@ function complaint(text: string, type: DataType, { mark, currencies, undecided, 
       [
         `${isNumber(other)} AND NOT ${isNumber(mark)}`,
         literal(`needs "${other}" as its decimal mark, but ${authority}`),
+      ],
+      isInteger(type) && [
+        `${matches(text, EITHER_MARK)} AND contains(${text}, '${mark}')`,
+        literal(`${isNot(type)}; if "${mark}" separates thousands, set decimal_separator to "${other}"`),
       ],
     ],
     literal(isNot(type)),

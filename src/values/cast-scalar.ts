@@ -1,8 +1,8 @@
 import type { Column, ValueOptions } from "../config/resource.js";
-import { literal } from "../engine/sql.js";
+import { literal, nullOnError } from "../engine/sql.js";
 import { castNumber } from "./cast-number.js";
 import { castTime } from "./cast-time.js";
-import { unpadded } from "./clean.js";
+import { NOT_TEXT, unpadded } from "./clean.js";
 import { complain, firstOf, isNot, matches, using, type Cast } from "./expressions.js";
 import { isFreeText, isNumeric, isTemporal, type Origin, type Reading } from "./reading.js";
 
@@ -19,8 +19,9 @@ export function castScalar(
   reading: Reading,
 ): Cast {
   const { type } = column;
-  if (type === "string") return castString(text, column.maxLength);
   if (type === "binary") return castBinary(text, origin);
+  if (origin.type === "binary") return ifText(text, castScalar(text, column, { type: "string" }, options, reading));
+  if (type === "string") return castString(text, column.maxLength);
 
   const cast = (bare: string): Cast => {
     if (isNumeric(type)) return castNumber(bare, column, origin, options, reading);
@@ -36,6 +37,15 @@ export function castScalar(
   };
 }
 
+function ifText(text: string, { value, problem, rounded }: Cast): Cast {
+  const isText = `NOT starts_with(${text}, '${NOT_TEXT}')`;
+  const shown = complain(
+    `substr(${text}, 2)`,
+    "'is the base64 of bytes that are not UTF-8; declare the column binary'",
+  );
+  return { value: firstOf([[isText, value]]), problem: firstOf([[isText, problem]], shown), rounded };
+}
+
 function castString(text: string, maxLength: number | undefined): Cast {
   if (maxLength === undefined) return { value: text, problem: "CAST(NULL AS VARCHAR)" };
   return {
@@ -46,7 +56,7 @@ function castString(text: string, maxLength: number | undefined): Cast {
 
 /** Text stands for its own UTF-8 bytes, as in Spark: `test` is valid base64 too, so nothing could tell the two apart. */
 function castBinary(text: string, origin: Origin): Cast {
-  const value = origin.type === "binary" ? `TRY(from_base64(${text}))` : `encode(${text})`;
+  const value = origin.type === "binary" ? nullOnError(`from_base64(${text})`) : `encode(${text})`;
   return { value, problem: complain(text, "'is not base64'") };
 }
 

@@ -8,6 +8,8 @@ import { isFreeText, isTemporal, type DateOrder, type Origin, type Reading } fro
 import { COMPACT, ISO, MONTHS, SHORT_YEAR, UNIVERSAL_SPELLINGS, YEAR_LAST, yearLast } from "./time-spellings.js";
 
 const DAY_MICROS = 86_400_000_000;
+/** Days since 1900, as a spreadsheet counts them. The same digits could be `dMMyy` or `yyDDD`. */
+const SERIAL = "\\d{5}(?:[.,]\\d+)?";
 
 /** Any other spelling is rewritten as ISO text, so that one piece of SQL decides what is a date and when it was. */
 export function castTime(text: string, column: Column, origin: Origin, options: ValueOptions, reading: Reading): Cast {
@@ -17,8 +19,7 @@ export function castTime(text: string, column: Column, origin: Origin, options: 
   const habits = canonical || format ? {} : habitsOf(origin, options, reading);
   const respellings = format ? [formatBranch(text, format.pattern)] : spelledBranches(text, habits, options);
   const iso = canonical ? text : firstOf(respellings, text);
-  const setting = type === "date" ? "date_format" : "timestamp_format";
-  const complaints = format ? [] : spellingComplaints(text, habits, setting);
+  const complaints = format ? [] : spellingComplaints(text, habits, type);
   const otherwise = format ? `${isNot(type)} in the ${format.setting} ${format.pattern}` : isNot(type);
   const thorough = using(iso, (name) => fromIso(name, type, options.timeZone));
   const usual = format?.pattern ?? (habits.disputed ? undefined : habits.pattern);
@@ -127,8 +128,8 @@ function beyondMicroseconds(text: string, spelled: string): string {
   return firstOf([[`strlen(${text}) > 20`, `regexp_matches(${spelled}, '\\d[.,]\\d{6}0*[1-9]')`]], "false");
 }
 
-function spellingComplaints(text: string, { order, disputed }: Reading, setting: string): (Branch | false)[] {
-  const advice = setting === "date_format" ? `; set ${setting}` : `; set ${setting} or date_format`;
+function spellingComplaints(text: string, { order, disputed }: Reading, type: DataType): (Branch | false)[] {
+  const advice = type === "date" ? "; set date_format" : "; set timestamp_format or date_format";
   const month = (group: number) =>
     `[${MONTHS.map(literal).join(", ")}][TRY_CAST(regexp_extract(${text}, '(\\d+)\\D+(\\d+)', ${group}) AS INTEGER)]`;
   const others = disputed === "earlier" ? "earlier files had" : "other rows have";
@@ -142,6 +143,7 @@ function spellingComplaints(text: string, { order, disputed }: Reading, setting:
       literal(`has ${first(opposite)}, but ${others} ${first(order)}${advice}`),
     ],
     [matches(text, SHORT_YEAR), literal(`has a two-digit year${advice}`)],
+    [matches(text, SERIAL), literal(`${isNot(type)}; if it is a serial number, format its cells as dates`)],
   ];
 }
 

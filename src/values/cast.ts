@@ -2,7 +2,7 @@ import type { Column, ValueOptions } from "../config/resource.js";
 import { isNested } from "../data-type.js";
 import { castNested } from "./cast-nested.js";
 import { castScalar } from "./cast-scalar.js";
-import type { Cast } from "./expressions.js";
+import { firstOf, type Cast } from "./expressions.js";
 import { isNumeric, type Origin, type Reading } from "./reading.js";
 
 export type { Cast };
@@ -16,5 +16,6 @@ export function castSql(text: string, column: Column, origin: Origin, options: V
   const { value, problem, rounded } = isNested(column.type)
     ? castNested(text, column.type, origin, options)
     : castScalar(text, column, origin, options, reading);
-  return rounded ? { value, problem, rounded } : { value, problem };
+  if (!rounded) return { value, problem };
+  return { value, problem, rounded: firstOf([[rounded, `${value} IS NOT NULL`]], "false") };
 }

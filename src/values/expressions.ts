@@ -7,7 +7,7 @@ export interface Cast {
   value: string;
   /** Why the text is unreadable. Meaningful only where it is. */
   problem: string;
-  /** True where digits were rounded away. Absent where that cannot happen. */
+  /** True where digits were rounded away from a value that reads. Absent where that cannot happen. */
   rounded?: string;
 }
 

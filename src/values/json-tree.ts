@@ -2,10 +2,11 @@ import { looseName } from "../column-names.js";
 import { field, isNested, type DataType, type StructType } from "../data-type.js";
 import { literal, sqlType } from "../engine/sql.js";
 import { firstOf } from "./expressions.js";
+import type { Origin } from "./reading.js";
 
 /**
  * JSON text as a DuckDB value in the shape of the wanted type, with text for leaves. A struct's fields are in the type's
- * order but may have other names, and a map's keys are text.
+ * order but may have other names and be followed by more, and a map's keys are text.
  */
 export interface Tree {
   /** SQL for the tree; safe to evaluate only where there is no `fault`. */
@@ -40,8 +41,8 @@ export function untagged(leaf: string): string {
 }
 
 /** One cast makes the tree when the file's own type shows that every value has a place in the wanted one. */
-export function knownTree(json: string, type: DataType, from: DataType | undefined): Tree | undefined {
-  const shape = from && shapeInFile(type, from);
+export function knownTree(json: string, type: DataType, { type: from, omitsFields = false }: Origin): Tree | undefined {
+  const shape = from && shapeInFile(type, from, omitsFields);
   return shape && { value: `TRY_CAST(${json} AS ${sqlType(shape)})` };
 }
 
@@ -52,26 +53,28 @@ export function fieldFor(name: string, { fields }: StructType): number | undefin
   return exact >= 0 ? exact : loose.length === 1 ? loose[0] : undefined;
 }
 
-function shapeInFile(type: DataType, from: DataType): DataType | undefined {
+function shapeInFile(type: DataType, from: DataType, omitsFields: boolean): DataType | undefined {
   if (!isNested(type)) return "string";
   if (!isNested(from)) return undefined;
   if (type.type === "array" && from.type === "array") {
-    const elementType = shapeInFile(type.elementType, from.elementType);
+    const elementType = shapeInFile(type.elementType, from.elementType, omitsFields);
     return elementType && { ...type, elementType };
   }
   if (type.type === "map" && from.type === "map") {
-    const valueType = shapeInFile(type.valueType, from.valueType);
+    const valueType = shapeInFile(type.valueType, from.valueType, omitsFields);
     return valueType && { ...type, keyType: "string", valueType };
   }
   if (type.type !== "struct" || from.type !== "struct") return undefined;
   const slots = from.fields.map(({ name }) => (name === "" ? undefined : fieldFor(name, type)));
-  if (slots.includes(undefined) || new Set(slots).size < slots.length) return undefined;
+  const spare = from.fields.filter(({ name }, index) => omitsFields && name !== "" && slots[index] === undefined);
+  if (new Set(slots.filter((slot) => slot !== undefined)).size + spare.length < slots.length) return undefined;
   const fields = type.fields.flatMap((wanted, index) => {
     const source = from.fields[slots.indexOf(index)] ?? wanted;
-    const shape = shapeInFile(wanted.type, source.type);
+    const shape = shapeInFile(wanted.type, source.type, omitsFields);
     return shape ? [field(source.name, shape)] : [];
   });
-  return fields.length === type.fields.length ? { type: "struct", fields } : undefined;
+  if (fields.length < type.fields.length) return undefined;
+  return { type: "struct", fields: [...fields, ...spare.map(({ name }) => field(name, "string"))] };
 }
 
 /** What is wrong at `path`, such as `lines[].price`. */

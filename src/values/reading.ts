@@ -10,6 +10,8 @@ export interface Origin {
   xml?: boolean;
   /** No value is empty or padded. */
   bare?: boolean;
+  /** Fields of `type` that the wanted type lacks have been reported, and may be left out. */
+  omitsFields?: boolean;
   /** Some of the free text is the file's own numbers, whose decimal mark is the point whatever else is known. */
   decimalPoint?: boolean;
 }

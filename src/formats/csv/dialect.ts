@@ -1,11 +1,11 @@
 import type { ReadOptions } from "../../config/resource.js";
 import { LandfallError } from "../../errors.js";
+import { DEFAULT_MAX_COLUMNS } from "../column-limit.js";
 import { countNamed, findHeader } from "../header.js";
 import { UnreadableFile, type ReadRequest } from "../reader.js";
 import { sampleRows, type Sample, type SampleRow } from "./sample.js";
 import { fromByteText, toByteText, type Dialect } from "./tokenizer.js";
 
-export const DEFAULT_MAX_COLUMNS = 20_480;
 const SAMPLE_ROWS = 200;
 
 const USUAL = [",", ";", "\t", "|"];

@@ -1,6 +1,7 @@
-import { commonest, hasSecondHeader } from "../header.js";
+import { checkColumnCount } from "../column-limit.js";
+import { commonest, doubtFirstRecord } from "../header.js";
 import { UnreadableFile, type Layout, type ReadRequest } from "../reader.js";
-import { DEFAULT_MAX_COLUMNS, detectDialect, tableOf, type Reading } from "./dialect.js";
+import { detectDialect, tableOf, type Reading } from "./dialect.js";
 import { sampleRows, type Sample, type SampleRow } from "./sample.js";
 import { fromByteText, nextLine, type ByteText, type Dialect } from "./tokenizer.js";
 
@@ -36,10 +37,7 @@ export function probeTable(request: Request, { text, whole }: Sample): Table {
 
   const positional = options.has_header === false;
   const { names, width } = positional ? unnamedColumns(request, reading) : namedColumns(request, sample, reading);
-  const most = options.max_columns ?? DEFAULT_MAX_COLUMNS;
-  if (names.length > most || width > dialect.maxFields) {
-    throw new UnreadableFile(file, `it has more than ${most} columns; raise max_columns, or check file_delimiter`);
-  }
+  checkColumnCount(request, width > dialect.maxFields ? width : names.length);
   const layout: Layout = { format: "csv", columns: names.map((name) => ({ name })) };
   if (positional) layout.positional = true;
   if (dialect.delimiter.trim() === ";") layout.semicolon = true;
@@ -72,9 +70,8 @@ function namedColumns({ file, warn }: Request, sample: Sample, reading: Reading)
     const text = JSON.stringify(header.cells[0]?.slice(0, 80));
     throw new UnreadableFile(file, `the header ${text} has a stray or unclosed quote; check quote_character`);
   }
-  if (hasSecondHeader([header, ...sampled].map((row) => row.cells))) {
-    warn("the first record looks like a second header; if it names the columns, set skip_rows");
-  }
+  const doubt = doubtFirstRecord([header, ...sampled].map((row) => row.cells));
+  if (doubt) warn(doubt);
   const named = reach(header);
   const plain = { names: header.cells, width: header.cells.length };
   if (named === plain.width && sampled.every((row) => row.cells.length <= named)) return plain;

@@ -30,6 +30,7 @@ const CLOSE_ARRAY = 0x5d;
 const OPEN_OBJECT = 0x7b;
 const CLOSE_OBJECT = 0x7d;
 
+const LAST_COMMA = "a comma follows the last member";
 const NUMBER = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
 /** The last three are not JSON, but Python writes them. */
 const WORDS: [string, Json][] = [
@@ -71,6 +72,7 @@ export class JsonParser {
     const object = new JsonObject();
     if (this.accept(CLOSE_OBJECT)) return object;
     do {
+      if (this.next() === CLOSE_OBJECT) return this.fail(LAST_COMMA);
       const key = this.next() === QUOTE ? this.string() : this.expected("a key in double quotes");
       if (key === undefined) return;
       const value = this.accept(COLON) ? this.value(depth + 1) : this.expected('":"');
@@ -85,6 +87,7 @@ export class JsonParser {
     const array: Json[] = [];
     if (this.accept(CLOSE_ARRAY)) return array;
     do {
+      if (this.next() === CLOSE_ARRAY) return this.fail(LAST_COMMA);
       const value = this.value(depth + 1);
       if (value === undefined) return;
       array.push(value);

@@ -1,14 +1,11 @@
-import { sameName } from "../../column-names.js";
-import { DEFAULT_MAX_COLUMNS } from "../csv/dialect.js";
+import { looseName } from "../../column-names.js";
+import { DEFAULT_MAX_COLUMNS, maxColumns } from "../column-limit.js";
 import type { PieceSource } from "../cut-pieces.js";
 import { PieceWriter } from "../piece-writer.js";
 import { UnreadableFile, type Piece, type ReadRequest } from "../reader.js";
 import { JsonObject, type Json } from "./parser.js";
 import type { RecordSink } from "./record-finder.js";
 import { detached, Shape, type FieldBudget } from "./shape.js";
-
-/** Past this many columns, records that fill under a hundredth of them are keyed by data rather than by names. */
-const MANY_COLUMNS = 2000;
 
 interface Column {
   name: string;
@@ -23,15 +20,16 @@ export class JsonTable implements RecordSink, PieceSource {
   private readonly writer: PieceWriter;
   private readonly columns: Column[] = [];
   private readonly byKey = new Map<string, Column>();
-  private readonly byLowerKey = new Map<string, Column>();
+  private readonly bySpelling = new Map<string, Column>();
+  private readonly expected: string[];
   private readonly budget: FieldBudget = { left: DEFAULT_MAX_COLUMNS };
   /** Most records have the keys of the one before. */
   private last: { keys: string[]; columns: Column[] } = { keys: [], columns: [] };
   private objects = 0;
-  private fields = 0;
 
   constructor(private readonly request: ReadRequest) {
     this.writer = new PieceWriter(request);
+    this.expected = request.expectedColumns.map(looseName);
   }
 
   get full(): boolean {
@@ -58,7 +56,6 @@ export class JsonTable implements RecordSink, PieceSource {
     this.last.columns.forEach(({ index, shape }, at) => (fields[index] = shape.toField(values[at] ?? null)));
     this.writer.add(fields);
     this.lone = this.objects++ === 0 ? record : undefined;
-    this.fields += keys.length;
     return undefined;
   }
 
@@ -71,25 +68,30 @@ export class JsonTable implements RecordSink, PieceSource {
     return this.writer.finish({ format: "json", columns, sparse: true });
   }
 
-  /** Names bind without case, so `ID` joins `id`, unless the record or the schema has both. */
+  /** `ID` joins `id`, and `orderId` an expected `order_id`, unless the record or the schema has both. */
   private columnFor(key: string, siblings: string[]): Column {
     const { expectedColumns, warn } = this.request;
-    const twin = this.byLowerKey.get(key.toLowerCase());
+    const spelling = this.spellingOf(key);
+    const twin = this.bySpelling.get(spelling);
     const hasBoth = (names: string[]) =>
-      names.includes(key) && names.some((name) => name !== key && sameName(name, key));
+      names.includes(key) && names.some((name) => name !== key && this.spellingOf(name) === spelling);
     const joins = twin && !hasBoth(siblings) && !hasBoth(expectedColumns);
     if (joins) warn(`the keys "${twin.name}" and "${key}" were read as one column`);
     const column = joins ? twin : this.newColumn(key);
     this.byKey.set(key, column);
-    this.byLowerKey.set(key.toLowerCase(), column);
+    this.bySpelling.set(spelling, column);
     return column;
+  }
+
+  private spellingOf(key: string): string {
+    const loose = looseName(key);
+    return this.expected.filter((name) => name === loose).length === 1 ? loose : key.toLowerCase();
   }
 
   private newColumn(name: string): Column {
     const { file, options } = this.request;
     const index = this.columns.length;
-    const scattered = index >= MANY_COLUMNS && this.objects > 0 && (this.fields / this.objects) * 100 < index;
-    if (index >= (options.max_columns ?? (scattered ? MANY_COLUMNS : DEFAULT_MAX_COLUMNS))) {
+    if (index >= maxColumns(options)) {
       throw new UnreadableFile(
         file,
         `the records have more than ${index} different keys. If keys such as "${name}" are data and their values ` +

@@ -2,6 +2,7 @@ import { rm } from "node:fs/promises";
 import type { ParquetFile } from "../../engine/parquet.js";
 import { readParquet } from "../../engine/sql.js";
 import { codeOf, LandfallError, messageOf } from "../../errors.js";
+import { checkColumnCount } from "../column-limit.js";
 import { PieceWriter } from "../piece-writer.js";
 import type { Layout, Piece, Reader, ReadRequest } from "../reader.js";
 import { withRanges, type RangedFile } from "../typed/ranges.js";
@@ -23,6 +24,7 @@ async function* readPieces(request: ReadRequest, file: RangedFile): AsyncIterabl
   const { session, warn } = request;
   const { schema, rowGroups, keys } = await readFooter(file, session.limits);
   const columns = columnsOf(schema, request);
+  checkColumnCount(request, columns.length);
   const fields = columns.map((column) => column.shown);
   const layout: Layout = {
     format: "parquet",

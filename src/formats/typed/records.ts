@@ -1,3 +1,4 @@
+import { checkColumnCount } from "../column-limit.js";
 import { PieceWriter } from "../piece-writer.js";
 import type { Layout, Piece, ReadRequest } from "../reader.js";
 import { checkRecordSize, refusalOf } from "./refusal.js";
@@ -16,6 +17,7 @@ export async function* piecesOf(
   layout: Layout,
   blocks: AsyncIterable<Block>,
 ): AsyncIterable<Piece> {
+  checkColumnCount(request, layout.columns.length);
   const writer = new PieceWriter(request);
   let total = 0;
   for await (const block of blocks) {

@@ -1,6 +1,8 @@
+import { checkColumnCount } from "../column-limit.js";
 import type { PieceSource } from "../cut-pieces.js";
+import { doubtFirstRecord } from "../header.js";
 import { PieceWriter } from "../piece-writer.js";
-import { UnreadableFile, type Piece, type ReadRequest } from "../reader.js";
+import type { Piece, ReadRequest } from "../reader.js";
 import { ScalarShape } from "../scalar-shape.js";
 import { FIRST_ROWS, headerAmong, usedColumns } from "./header-row.js";
 import { columnLetters, type Row } from "./sheet-rows.js";
@@ -81,6 +83,8 @@ export class SheetTable implements PieceSource {
     const header = rows[at];
     if (!header) return [];
     if (at > 0) warn(`passed over the rows above the header in row ${header.number}: ${titles(rows.slice(0, at))}`);
+    const doubt = doubtFirstRecord(rows.slice(at).map(({ cells }) => Array.from(cells, (cell) => cell?.text ?? null)));
+    if (doubt) warn(doubt);
     this.headerRow = header.number;
     const records = rows.slice(at + 1);
     const surely = records.slice(0, Math.max(0, records.length - (this.request.options.skip_footer_rows ?? 0)));
@@ -114,10 +118,7 @@ export class SheetTable implements PieceSource {
   }
 
   private place(at: number, name: string): Column {
-    const { file, options } = this.request;
-    if (this.columns.length >= (options.max_columns ?? Infinity)) {
-      throw new UnreadableFile(file, `the sheet has more than ${options.max_columns} columns; raise max_columns`);
-    }
+    checkColumnCount(this.request, this.columns.length + 1);
     const column = { name, index: this.columns.length, shape: new ScalarShape() };
     this.columns.push(column);
     return (this.placed[at] = column);

@@ -1,7 +1,7 @@
-import { DEFAULT_MAX_COLUMNS } from "../csv/dialect.js";
+import { checkColumnCount, maxColumns } from "../column-limit.js";
 import { cutPieces } from "../cut-pieces.js";
 import { PieceWriter } from "../piece-writer.js";
-import { UnreadableFile, type InputFile, type Layout, type Reader, type ReadRequest } from "../reader.js";
+import type { InputFile, Layout, Reader, ReadRequest } from "../reader.js";
 import { decodeText } from "../text/decode.js";
 import { columnsOf, type Value } from "./fields.js";
 import { withNamespaces } from "./namespaces.js";
@@ -11,6 +11,8 @@ import { RecordBuilder } from "./record-builder.js";
 import { checkNoRows, detectRows } from "./row-element.js";
 
 const DECLARATION_BYTES = 256;
+/** The outline has the paths outside the records and inside nested columns too, so it may outgrow `max_columns`. */
+const OUTLINE_PATHS = 20_000;
 
 /** Reads twice: first to learn the document's outline and find its records, then to lay each of them out. */
 export const read: Reader = async function* (request) {
@@ -21,14 +23,11 @@ export const read: Reader = async function* (request) {
     return { name: file.name, chunks: decodeText(file, encoding, warn), limits, warn };
   };
 
-  const maxColumns = options.max_columns ?? DEFAULT_MAX_COLUMNS;
-  const survey = new Survey(options.row_tag, Math.max(maxColumns, DEFAULT_MAX_COLUMNS));
+  const survey = new Survey(options.row_tag, Math.max(maxColumns(options), OUTLINE_PATHS));
   await scanXml(source(warn), withNamespaces(survey));
   const rows = rowsOf(survey, request);
   const columns = rows ? columnsOf(rows) : [];
-  if (columns.length > maxColumns) {
-    throw new UnreadableFile(file, `its records have more than ${maxColumns} columns; raise max_columns`);
-  }
+  checkColumnCount(request, columns.length);
   const layout: Layout = { format: "xml", columns: columns.map(({ name, type }) => ({ name, type })), sparse: true };
 
   const writer = new PieceWriter(request);

@@ -40,7 +40,7 @@ test("max_chars_per_column counts characters, and never cuts a value short", asy
 
 test("too many columns are refused", async () => {
   await expect(readCsv("a,b,c\n", { options: { max_columns: 2 } })).rejects.toThrow("more than 2 columns");
-  await expect(readCsv("a,".repeat(100_000))).rejects.toThrow("more than 20480 columns; raise max_columns");
+  await expect(readCsv("a,".repeat(100_000))).rejects.toThrow("more than 3,000 columns; raise max_columns");
 });
 
 test("without a header, columns are positional and the first line is a record", async () => {
