@@ -57,7 +57,6 @@ export class Host {
 
   /** Works until nothing is left that is due within `horizonSeconds`. */
   async settle(horizonSeconds = Infinity) {
-    const horizon = Date.now() + this.offset + horizonSeconds * 1000;
     for (let round = 0; round < MAX_ROUNDS; round++) {
       if (await this.dequeue()) continue;
       if (this.pending.size > 0) {
@@ -65,7 +64,7 @@ export class Host {
         continue;
       }
       const [next] = this.timers.sort((a, b) => a.time - b.time);
-      if (!next || next.time > horizon) return;
+      if (!next || next.time > Date.now() + this.offset + horizonSeconds * 1000) return;
       this.offset = Math.max(this.offset, next.time - Date.now());
       await this.timers.shift().work();
     }
