@@ -1,5 +1,6 @@
 // Who takes part. `load` does a job in a folder and measures it; `rows` is a `FROM` item over what it then holds.
-import { execFileSync } from "node:child_process";
+import { execFileSync, spawnSync } from "node:child_process";
+import { existsSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { deltaJars } from "../scripts/delta-jars.js";
 import { pythonEnvironment } from "../scripts/python-environment.js";
@@ -9,7 +10,17 @@ import { COLUMNS, quote } from "./orders.js";
 import { inBench } from "./places.js";
 
 const REQUIREMENTS = inBench("peers", "requirements.txt");
-const python = () => pythonEnvironment("bench", REQUIREMENTS);
+
+/** The environment comes without bytecode, and no peer's time may include making it. */
+function python() {
+  const interpreter = pythonEnvironment("bench", REQUIREMENTS);
+  const environment = join(interpreter, "..", "..");
+  if (!existsSync(join(environment, "compiled"))) {
+    spawnSync(interpreter, ["-m", "compileall", "-qq", "-x", "tests", environment]);
+    writeFileSync(join(environment, "compiled"), "");
+  }
+  return interpreter;
+}
 
 /** A peer is a program that takes its job as one JSON argument. */
 function peer(interpreter, script, more = () => ({})) {
