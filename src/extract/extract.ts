@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import type { Resource } from "../config/resource.js";
 import { LandfallError, toProblem, type Problem } from "../errors.js";
 import { stopIfInterrupted, type Runtime } from "../runtime.js";
@@ -28,17 +29,20 @@ export interface Extracted extends Taken {
 
 /** Moves what has arrived for a resource to raw, as batches. Only one worker does so at a time; others get `busy`. */
 export async function extract(runtime: Runtime, request: ExtractRequest): Promise<Extracted | { kind: "busy" }> {
-  const { resource, holder } = request;
+  const { resource } = request;
+  // A step can be delivered again while it still runs. With a token for each call, the later one shuts out the earlier.
+  const token = randomUUID();
+  const holder = { ...request.holder, token };
   const ledger = new Ledger(runtime.store, resource);
   const intake = await acquire(runtime, ledger, holder);
   if (!intake) return { kind: "busy" };
-  const nothing: Taken = { batches: 0, files: 0, duplicates: 0, errors: [], warnings: [] };
-  const { token, ...taken } = intake.taken?.token === holder.token ? intake.taken : { ...nothing, token: holder.token };
-  const worker: IntakeWorker = { runtime, ledger, resource, ...holder, taken };
+  const nothing = { step: request.holder.token, batches: 0, files: 0, duplicates: 0, errors: [], warnings: [] };
+  const { step, ...taken } = intake.taken?.step === nothing.step ? intake.taken : nothing;
+  const worker: IntakeWorker = { runtime, ledger, resource, ...holder, step, taken };
   try {
     const heartbeat = { partition: ledger, key: INTAKE, token, now: runtime.now };
     const result = await withHeartbeat(heartbeat, () => takeArrivals(worker, intake.current, request.settleSeconds));
-    await release(worker, () => ({ taken: { ...taken, token } }));
+    await release(worker, () => ({ taken: { ...taken, step } }));
     return result;
   } catch (error) {
     await release(worker, ({ lease, ...unfinished }) => unfinished);

@@ -24,6 +24,8 @@ export interface IntakeWorker {
   ledger: Ledger;
   resource: Resource;
   token: string;
+  /** The same each time that this step runs. */
+  step: string;
   executionId: string;
   taken: Taken;
 }
@@ -133,9 +135,9 @@ function rememberTaken({ extraction }: Resource, batchId: string, files: BatchFi
 
 /** Commits `also` only while the lease is held, and notes which batch is in the middle of moving. */
 function advance(worker: IntakeWorker, current: string | undefined, also: Change[]): Promise<void> {
-  const { runtime, ledger, token, taken } = worker;
+  const { runtime, ledger, token, step, taken } = worker;
   return ledger.update<Intake, void>(INTAKE, (intake) => {
     const lease = { ...held(intake, token).lease, heartbeatAt: runtime.now() };
-    return { value: { lease, current, taken: { ...taken, token } }, also, result: undefined };
+    return { value: { lease, current, taken: { ...taken, step } }, also, result: undefined };
   });
 }

@@ -176,8 +176,8 @@ export interface Intake {
   lease?: Lease;
   /** The batch whose files are moving, or that `taken` does not count yet. */
   current?: string;
-  /** What the holder of `token` has extracted, so that a step which runs again still reports all of it. */
-  taken?: Taken & { token: string };
+  /** What one step has extracted, so that when it runs again it still reports all of it. */
+  taken?: Taken & { step: string };
 }
 
 export interface Taken {

@@ -1,7 +1,8 @@
 import { readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { crashing, Rig, stalling } from "./rig.js";
+import { runStep } from "../../src/workflow/steps.js";
+import { crashing, ITEMS, Rig, stalling } from "./rig.js";
 
 const params = (source_extraction_params: object) => ({ source_extraction_params });
 const OTHER_LAKEHOUSE = { source_connection_params: { lakehouse_name: "inbox" } };
@@ -44,6 +45,25 @@ test.each([
   await p.drop("a.csv", "id\n1\n").runWith(stalling(moment, () => p.drop("a.csv", "id\n2\n")));
   await p.run();
   expect(await p.items("id")).toEqual(ids);
+});
+
+test("in copy mode, an extraction that is delivered again while it still runs takes a file once", async () => {
+  const p = new Rig().resource("id integer", params({ move_source_file: false, duplicate_handling: "allow" }));
+  const input = { id: ITEMS, holder: { token: "one", executionId: "same" } };
+  const step = (intercept) => p.with((runtime) => runStep(runtime, "extract", input), intercept);
+  let second;
+  p.drop("a.csv", "id\n1\n");
+  const firstHasEnded = step(stalling(/^commit intake batch/, startSecond));
+  function startSecond() {
+    return new Promise((surveyed) => {
+      const pause = () => (surveyed(undefined), firstHasEnded);
+      second = step(stalling(/^commit intake batch/, pause));
+    });
+  }
+  expect(await firstHasEnded).toMatchObject({ problem: { context: { restart: true } } });
+  expect(await second).toMatchObject({ value: { batches: 1 } });
+  await p.run();
+  expect(await p.items("id")).toEqual(["1"]);
 });
 
 test("a file that is withdrawn once its batch is recorded leaves no batch", async () => {
