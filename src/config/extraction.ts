@@ -37,6 +37,7 @@ export function toExtraction(row: FrameworkRow, reportInRow: Report): Extraction
     raw: folderIn(storage, row.extract_path ?? `Files/raw/${own}`),
     error: folderIn(storage, row.extract_error_path ?? `Files/error/${own}`),
     ...discovery,
+    partFiles: params.source_is_folder || undefined,
     controlFilePattern: params.control_file_pattern,
     duplicates: params.duplicate_handling ?? "skip",
     requireFiles: params.require_files ?? false,

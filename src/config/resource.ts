@@ -54,6 +54,8 @@ export interface Extraction {
   pattern: string;
   /** When set, only files inside a folder whose name matches this glob are taken. */
   folderPattern?: string;
+  /** The files are Spark's parts, whose `name=value` folders are columns. */
+  partFiles?: boolean;
   recursive: boolean;
   /** `date` makes one batch of the files that share a date; it needs `dates`. */
   batchBy: "file" | "folder" | "all" | "date";

@@ -23,9 +23,12 @@ export class ControlFiles<File extends { path: string }> {
     return this.byPath.has(file.path.toLowerCase());
   }
 
-  /** The control file that releases `data`, if it has arrived. */
-  of(data: File): File | undefined {
-    return this.pattern.includes(BASENAME) ? this.beside(data.path) : this.above(data.path);
+  /** The control file that releases `data`, if it has arrived. A folder that makes a batch can have one of its own. */
+  of(data: File, batchFolder = ""): File | undefined {
+    if (!this.pattern.includes(BASENAME)) return this.above(data.path);
+    if (batchFolder === "") return this.beside(data.path);
+    const inside = posix.join(batchFolder, posix.basename(batchFolder));
+    return this.beside(data.path) ?? this.beside(batchFolder) ?? this.beside(inside);
   }
 
   private beside(path: string): File | undefined {

@@ -42,7 +42,8 @@ export async function discover(storage: Storage, extraction: Extraction): Promis
     if (dates && !period && (dates.required || dates.start !== undefined || dates.end !== undefined)) {
       landing.undated.push(file.path);
     } else if (!dates || !period || inRange(period, dates)) {
-      landing.arrivals.push({ ...file, folder, date: period?.first, control: controls?.of(file) });
+      const control = controls?.of(file, extraction.batchBy === "folder" ? folder : undefined);
+      landing.arrivals.push({ ...file, folder, date: period?.first, control });
     }
   }
   return landing;
@@ -87,5 +88,8 @@ function isHidden(folders: string[], name: string): boolean {
 
 function glob(pattern: string): (text: string) => boolean {
   // `*` alone takes every name, even one with a line break, which a glob's star does not match.
-  return pattern === "*" ? () => true : picomatch(pattern, { nocase: true, nonegate: true });
+  if (pattern === "*") return () => true;
+  // Parentheses group in a glob, but are more often just part of a name: `export (*).csv`.
+  const literalParentheses = pattern.replace(/(?<!\\)[()]/g, "\\$&");
+  return picomatch([pattern, literalParentheses], { nocase: true, nonegate: true });
 }

@@ -19,7 +19,9 @@ export function orderKey(resource: Resource, file: Arrival): string {
   });
   const sorted = (fields.join("") + (file.date ?? "").replaceAll("-", "")).slice(0, MAX_SORT_DIGITS);
   const time = String(Math.max(0, Math.round(file.modifiedAt * 1000))).padStart(17, "0");
-  return `${sortOrder === "desc" ? inverted(sorted) : sorted}-${time}`;
+  if (sortOrder === "asc") return `${sorted}-${time}`;
+  // Of two files with the same value, the one that came later is a correction, and loads later in either direction.
+  return sorted === "" ? `-${inverted(time)}` : `${inverted(sorted)}-${time}`;
 }
 
 /** Hexadecimal digits that sort as the value does, and of which no value's are the start of another's. */

@@ -2,7 +2,7 @@ import type { Place, Resource } from "../config/resource.js";
 import { joinPath } from "../storage/storage.js";
 import { readFilename } from "./filename-fields.js";
 
-const NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__";
+export const NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__";
 
 /** The parts of the arrival time (UTC) that can partition raw and staging. */
 export function arrivalPartitions(at: number): Record<string, string> {

@@ -1,11 +1,11 @@
-import type { Resource } from "../config/resource.js";
+import type { Extraction, Resource } from "../config/resource.js";
 import type { Runtime } from "../runtime.js";
 import { announced, copied, importedDates } from "../state/deliveries.js";
 import type { Ledger } from "../state/ledger.js";
 import type { Change } from "../state/store.js";
 import { listOf, plural } from "../wording.js";
 import { formDeliveries, type Delivery } from "./batching.js";
-import { discover, type Arrival } from "./discovery.js";
+import { concerns, discover, type Arrival } from "./discovery.js";
 import { readyDeliveries } from "./readiness.js";
 
 /** What is in a resource's landing folder, and what of it can be taken now. */
@@ -37,6 +37,7 @@ export async function surveyLanding(
   const { deliveries, waiting } = formDeliveries(resource, arrivals, (file) => fresh.has(file));
 
   const notes = [
+    arrivals.length === 0 ? noteOnNothing(extraction, everything) : [],
     note(waiting.map(pathOf), `waiting for a control file (${extraction.controlFilePattern})`),
     note(undated, "passed over, with no date in the path (date_partition_format)"),
     note([...repeats].map(pathOf), "passed over, of a date that has been imported (skip_existing_dates)"),
@@ -63,6 +64,13 @@ async function onImportedDates(ledger: Ledger, { extraction }: Resource, files: 
 
 function note(paths: string[], why: string): string[] {
   return paths.length > 0 ? [`${plural(paths.length, "file")} ${why}: ${listOf(paths)}`] : [];
+}
+
+/** Files that are copied stay where they are, so to find none at all suggests a wrong path. */
+function noteOnNothing(extraction: Extraction, everything: { path: string }[]): string[] {
+  const { move, inbound, folderPattern, pattern } = extraction;
+  if (move || everything.some(({ path }) => concerns(extraction, path))) return [];
+  return [`nothing in ${inbound.path}/ matches ${folderPattern ?? pattern}`];
 }
 
 function pathOf(file: Arrival): string {

@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import { findByName, sameName } from "../column-names.js";
+import { findByName } from "../column-names.js";
 import type { Column, MetadataColumn, Resource, Target } from "../config/resource.js";
 import type { DataType } from "../data-type.js";
 import { literal, sqlType, timestampLiteral } from "../engine/sql.js";
@@ -59,13 +59,11 @@ export function asInTable<C extends Column>(column: C, table: TableShape | undef
 
 /** `filename_metadata` and `custom_metadata`. Rules and keys can refer to these. */
 export function constantColumns({ resource }: Pick<LoadJob, "resource">): SuppliedColumn[] {
-  const declared = (name: string) => resource.target.columns?.find((column) => sameName(column.name, name));
-  const fromName = resource.extraction.filenameMetadata.map(({ name, type }) => ({
-    ...supplied(name, type, (file) => literal(readFilename(resource, file).values[name])),
-    nullable: declared(name)?.nullable ?? true,
-  }));
+  const fromName = resource.extraction.filenameMetadata.map(({ name, type }) =>
+    supplied(name, type, (file) => literal(readFilename(resource, file).values[name])),
+  );
   const custom = Object.entries(resource.target.customMetadata).map(([name, value]) =>
-    supplied(name, declared(name)?.type ?? typeOf(value), () => literal(String(value))),
+    supplied(name, typeOf(value), () => literal(String(value))),
   );
   return [...fromName, ...custom];
 }

@@ -42,7 +42,8 @@ async function stageFile(load: Load, table: StagingTable, staged: Staged, file: 
     file: await inputFile(load, file),
     options: job.resource.read,
     expectedColumns: expected.filter((name) => !inFolders.has(name)),
-    write: (layout, select) => writeParquet(session, table.rows(named(layout), inFolders.rows(layout, select), file.path)),
+    write: (layout, select) =>
+      writeParquet(session, table.rows(named(layout), inFolders.rows(layout, select), file.path)),
     warn: (message) => staged.warnings.push(`${file.path}: ${message}`),
   });
   let fileOffset = 0;

@@ -129,3 +129,20 @@ export class TestProject {
     return entries.flatMap((entry) => (entry.isFile() ? entry.name : [])).sort();
   }
 }
+
+/** The messages of a summary's errors or warnings, as one text. */
+export function said(problems: { message: string }[]): string {
+  return problems.map(({ message }) => message).join("\n");
+}
+
+/** Settings that belong in `source_extraction_params`. */
+export function params(settings: object) {
+  return { source_extraction_params: settings };
+}
+
+export const SOFT = { target_soft_delete_enabled: true };
+export const SNAPSHOT = { ...mergeOn("id"), ...SOFT, target_load_type: "full" };
+export const DEBEZIUM = {
+  ...mergeOn("id"),
+  target_cdc_config: { operation_column: "op", insert_values: ["c", "r"], update_values: ["u"], delete_values: ["d"] },
+};
