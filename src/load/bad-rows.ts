@@ -35,7 +35,7 @@ export class BadRows {
   /** The planned columns in which a value could not be cast. */
   readonly uncast = new Set<number>();
   readonly pieces = new Set<StagedPiece>();
-  /** For a merge: the key and the ordinal of each row, and whether any row had no readable key. */
+  /** For a merge: the key, the sequence and the ordinal of each row, and whether any row had no readable key. */
   readonly keys: WorkFile[] = [];
   keyless = false;
 
@@ -139,12 +139,11 @@ export class BadRows {
         corruptRecord: BAD.corruptRecord,
       },
     );
-    const keys = this.context.shape.names.mergeKeys.map(identifier);
-    if (keys.length === 0) return;
-    const readable = keys.map((key) => `${key} IS NOT NULL`).join(" AND ");
-    this.keys.push(
-      ...(await writeWork(this.load, `SELECT ${keys.join(", ")}, ${ORDINAL} FROM ${from} WHERE ${readable}`)),
-    );
+    const { mergeKeys, sequenceColumns } = this.context.shape.names;
+    if (mergeKeys.length === 0) return;
+    const kept = [...mergeKeys, ...sequenceColumns, ORDINAL].map(identifier).join(", ");
+    const readable = mergeKeys.map((key) => `${identifier(key)} IS NOT NULL`).join(" AND ");
+    this.keys.push(...(await writeWork(this.load, `SELECT ${kept} FROM ${from} WHERE ${readable}`)));
   }
 }
 

@@ -6,8 +6,12 @@ import type { LoadJob } from "./job.js";
 // than they are either, or they would shut out the next late batch. So its load id, a version 8 UUID, carries its turn.
 
 export function lateLoadId(turn: number): string {
+  return latePrefix(turn) + randomUUID().slice(15);
+}
+
+function latePrefix(turn: number): string {
   const time = turn.toString(16).padStart(12, "0");
-  return `${time.slice(0, 8)}-${time.slice(8)}-8${randomUUID().slice(15)}`;
+  return `${time.slice(0, 8)}-${time.slice(8)}-8`;
 }
 
 /** The condition on a stored row that a late batch must leave it alone. */
@@ -18,7 +22,8 @@ export function newerThanTurn({ resource, lateSince, replay }: LoadJob) {
     const id = column(names._raw_updated_load_id);
     const carried = `to_timestamp(0) + to_milliseconds(TRY_CAST('0x' || ${id}[1:8] || ${id}[10:13] AS BIGINT))`;
     const turn = `CASE WHEN ${id}[15] = '8' THEN ${carried} ELSE ${column(names._raw_updated_at)} END`;
-    const ownBatch = `${id} IS NOT DISTINCT FROM ${literal(replay?.loadId)}`;
+    const earlierReplay = `starts_with(${id}, ${literal(latePrefix(lateSince))}) IS TRUE`;
+    const ownBatch = `${id} IS NOT DISTINCT FROM ${literal(replay?.loadId)} OR ${earlierReplay}`;
     return `coalesce(${turn} >= ${timestampLiteral(lateSince)} AND NOT (${ownBatch}), false)`;
   };
 }

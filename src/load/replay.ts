@@ -8,7 +8,7 @@ import { joinPath, readBytes } from "../storage/storage.js";
 import type { Load } from "./job.js";
 import { ORDINAL, type WorkFile } from "./merge/changes.js";
 import { ROW_NUMBER, scanQuarantine } from "./quarantine.js";
-import type { Sieve } from "./sieve.js";
+import { REPEATED, type Sieve } from "./sieve.js";
 import { POSITION, STG, type Staged, type StagedLayout, type StagedPiece } from "./staged.js";
 import { openWork, REPLAY_ROOT, withWork, workStorage, writeWork } from "./work-files.js";
 
@@ -22,7 +22,7 @@ export async function prepareReplay(load: Load, sieve: Sieve): Promise<Outcome["
   const { replay, loadId } = load.job;
   const { bad } = sieve;
   const folder = joinPath(REPLAY_ROOT, replay?.loadId ?? loadId);
-  if (replay) return { remaining: bad.count, settled: await settleReplayed(load, sieve, replay, folder) };
+  if (replay) return settleReplayed(load, sieve, replay, folder);
   if (bad.count === 0) return undefined;
 
   const manifest: Manifest = {
@@ -75,13 +75,19 @@ function rowsOfPiece(
   const columns = [
     ...fields,
     STG.corruptRecord,
-    `CASE WHEN ${STG.corruptRecord} IS NOT NULL THEN errorReason END AS ${STG.corruptReason}`,
+    `CASE WHEN ${staysBad(load)} THEN errorReason END AS ${STG.corruptReason}`,
     `${ROW_NUMBER} - ${piece.fileOffset + 1} AS ${POSITION}`,
   ];
   return `
     SELECT ${columns.join(", ")} FROM (${from})
     WHERE ${STG.filePath} = ${literal(joinPath(load.job.raw.path, piece.file))}
       AND ${ROW_NUMBER} BETWEEN ${piece.fileOffset + 1} AND ${piece.fileOffset + piece.rows}`;
+}
+
+/** A corrupt record has no fields to judge, and the row that a repeated unique key lost to is not among those replayed. */
+function staysBad({ job }: Load): string {
+  const repeats = `starts_with(errorReason, ${literal(`${REPEATED.uniqueKey} (`)})`;
+  return `${STG.corruptRecord} IS NOT NULL OR ${job.resource.rules.uniqueKeys.length > 0 ? repeats : "false"}`;
 }
 
 function underPlainNames(layout: StagedLayout): StagedLayout {
@@ -103,10 +109,13 @@ function manifestPath(loadId: string): string {
   return joinPath(REPLAY_ROOT, loadId, "manifest.json");
 }
 
-/** With sequence columns, a row's place in the batch says nothing about its age. */
-async function settleOvertaken(load: Load, { bad, changes, context }: Sieve, folder: string) {
+/** Lists the bad rows whose key has a newer change in the batch. One whose sequence is unknown may yet be the newest. */
+async function settleOvertaken(load: Load, { bad, changes, context }: Sieve, folder?: string) {
   const { mergeKeys, sequenceColumns } = context.shape.names;
-  if (bad.keys.length === 0 || sequenceColumns.length > 0) return undefined;
+  if (bad.keys.length === 0) return undefined;
+  const age = (row: string) => [...sequenceColumns, ORDINAL].map((name) => `${row}.${identifier(name)}`);
+  const known = [...age("good"), ...age("bad")].map((value) => `${value} IS NOT NULL`).join(" AND ");
+  const isNewer = `${known} AND row(${age("good").join(", ")}) > row(${age("bad").join(", ")})`;
   const sameKey = mergeKeys.map((key) => `bad.${identifier(key)} = good.${identifier(key)}`).join(" AND ");
   const keys = await openWork(
     load,
@@ -116,23 +125,29 @@ async function settleOvertaken(load: Load, { bad, changes, context }: Sieve, fol
     load,
     changes,
     folder,
-    (from) => `
-    SELECT bad.${ORDINAL} FROM ${keys.from} AS bad SEMI JOIN ${from} AS good ON ${sameKey} AND good.${ORDINAL} > bad.${ORDINAL}`,
+    (from) => `SELECT bad.${ORDINAL} FROM ${keys.from} AS bad SEMI JOIN ${from} AS good ON ${sameKey} AND ${isNewer}`,
   );
   await keys.release();
   return overtaken;
 }
 
 async function settleReplayed(load: Load, sieve: Sieve, { settled }: Replayable, folder: string) {
-  const files = [...sieve.changes, ...(settled === undefined ? [] : [{ path: settled }])];
-  return (await gatherOrdinals(load, files, folder, (from) => `SELECT ${ORDINAL} FROM ${from}`))?.path;
+  const overtaken = await settleOvertaken(load, sieve);
+  const lists = [settled, overtaken?.path].flatMap((path) => (path === undefined ? [] : { path }));
+  const all = await gatherOrdinals(
+    load,
+    [...sieve.changes, ...lists],
+    folder,
+    (from) => `SELECT ${ORDINAL} FROM ${from}`,
+  );
+  return { remaining: sieve.bad.count - (overtaken?.rows ?? 0), settled: all?.path };
 }
 
 /** Writes to one file the ordinals that `select` finds in each of `files`. */
 async function gatherOrdinals(
   load: Load,
   files: { path: string }[],
-  folder: string,
+  folder: string | undefined,
   select: (from: string) => string,
 ): Promise<WorkFile | undefined> {
   const { session } = load;

@@ -1,6 +1,5 @@
 import { rm } from "node:fs/promises";
 import type { AddFile } from "../delta/actions.js";
-import type { ParquetFile } from "../engine/parquet.js";
 import { identifier, literal, readParquet } from "../engine/sql.js";
 import { LandfallError } from "../errors.js";
 import type { BadRows } from "./bad-rows.js";
@@ -8,10 +7,14 @@ import { rowsIn } from "./delta-destination.js";
 import type { FileSink } from "./destination.js";
 import type { Load } from "./job.js";
 import { ORDINAL, type WorkFile } from "./merge/changes.js";
+import type { KeyOrder } from "./merge/repeated-keys.js";
 import type { PieceGroup } from "./piece-groups.js";
 import { resolveNames } from "./plan.js";
 import { error, RowSql, type RowContext } from "./row-sql.js";
 import { uploadWork, workStorage, writeWork } from "./work-files.js";
+
+/** The reasons of rows that lose to a later row with their key. */
+export const REPEATED = { uniqueKey: "repeated unique key", mergeKey: "repeated merge key" };
 
 /** One pass over a batch, in which every row ends as good, bad, ignored or superseded. */
 export class Sieve {
@@ -56,9 +59,11 @@ export class Sieve {
     const uniqueKeys = resolveNames("unique_keys", job.resource.rules.uniqueKeys, shape.columns);
     const repeatsAreChanges = job.resource.target.cdc !== undefined || sequenceColumns.length > 0 || !!job.replay;
 
-    await this.dropLosers(uniqueKeys, [], (losers) => this.quarantineLosers(groups, losers, "unique key", uniqueKeys));
-    const lost = await this.dropLosers(mergeKeys, sequenceColumns, async (losers) => {
-      if (!repeatsAreChanges) await this.quarantineLosers(groups, losers, "merge key", mergeKeys);
+    await this.dropLosers({ keys: uniqueKeys, sequenceColumns, upsertsOnly: true }, (losers) =>
+      this.quarantineLosers(groups, losers, REPEATED.uniqueKey, uniqueKeys),
+    );
+    const lost = await this.dropLosers({ keys: mergeKeys, sequenceColumns }, async (losers) => {
+      if (!repeatsAreChanges) await this.quarantineLosers(groups, losers, REPEATED.mergeKey, mergeKeys);
     });
     this[repeatsAreChanges ? "superseded" : "repeated"] += lost;
   }
@@ -92,17 +97,13 @@ export class Sieve {
   }
 
   /** Resolves to how many rows lost. `onLosers` gets a query for their ordinals. */
-  private async dropLosers(keys: string[], sequenceColumns: string[], onLosers: (select: string) => Promise<void>) {
-    if (keys.length === 0 || this.good < 2) return 0;
+  private async dropLosers(order: KeyOrder, onLosers: (select: string) => Promise<void>) {
+    if (order.keys.length === 0 || this.good < 2) return 0;
     const { findLosers } = await import("./merge/repeated-keys.js");
     const { session } = this.load;
     const storage = await workStorage(this.load);
     const before = this.losers;
-    const all: ParquetFile | undefined = await findLosers(
-      session,
-      { storage, files: this.changes, losers: before },
-      { keys, sequenceColumns },
-    );
+    const all = await findLosers(session, { storage, files: this.changes, losers: before }, order);
     if (!all) return 0;
     const earlier = before && (await session.fetch(storage, before.path));
     const except = earlier ? `ANTI JOIN ${readParquet([earlier.path])} AS earlier USING (${ORDINAL})` : "";
@@ -115,15 +116,15 @@ export class Sieve {
     return lost;
   }
 
-  private async quarantineLosers(groups: PieceGroup[], losers: string, kind: string, keys: string[]): Promise<void> {
+  private async quarantineLosers(groups: PieceGroup[], losers: string, reason: string, keys: string[]): Promise<void> {
     const values = keys.map((key) => `${literal(`${key} = `)} || left(CAST(${identifier(key)} AS VARCHAR), 80)`);
-    const message = `${literal(`repeated ${kind} (`)} || concat_ws(', ', ${values.join(", ")}) || '): a later row has it too'`;
+    const message = `${literal(`${reason} (`)} || concat_ws(', ', ${values.join(", ")}) || '): a later row has it too'`;
     for (const group of groups) {
       const first = group.pieces[0]?.batchOffset ?? 0;
       const next = groups[groups.indexOf(group) + 1]?.pieces[0]?.batchOffset ?? Number.MAX_SAFE_INTEGER;
       const inGroup = `SELECT * FROM (${losers}) WHERE ${ORDINAL} >= ${first} AND ${ORDINAL} < ${next}`;
       if ((await this.load.session.count(`SELECT count(*) FROM (${inGroup})`)) === 0) continue;
-      const check = { ...error(`repeated ${kind}`, `${ORDINAL} IN (${inGroup})`, message), column: keys[0] };
+      const check = { ...error(reason, `${ORDINAL} IN (${inGroup})`, message), column: keys[0] };
       await this.withSql(group, (sql) => this.bad.collect(group, sql, [check]));
     }
   }

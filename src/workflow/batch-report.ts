@@ -1,3 +1,4 @@
+import type { Resource } from "../config/resource.js";
 import { LandfallError, toProblem, type Problem } from "../errors.js";
 import type { LoadJob } from "../load/job.js";
 import { describeBadRows } from "../load/verdict.js";
@@ -36,8 +37,11 @@ export function outcomeOf(
   const { resource, loadId } = job;
   const { counts, samples, reasons } = written;
   const context = { extract_batch_id: batch.id, load_batch_id: loadId };
-  const problem = (message: string, more = {}, step = "validate"): Problem =>
-    toProblem(new LandfallError("data", message, { context: { ...context, ...more } }), step, resource.source);
+  const problem = (message: string, more = {}, step = "validate"): Problem => {
+    const retryable = "reasons" in more && mayPassLater(resource, reasons);
+    const error = new LandfallError("data", message, { retryable, context: { ...context, ...more } });
+    return toProblem(error, step, resource.source);
+  };
   const badRows = describeBadRows(resource, job.replay?.loadId ?? loadId, samples, counts.quarantined);
   const about = counts.quarantined > 0 && {
     count: counts.quarantined,
@@ -70,6 +74,13 @@ export function outcomeOf(
     warnings.push(problem([heading, ...badRows].join("\n  "), about));
   }
   return { ...outcome, kind: "completed" };
+}
+
+/** Whether every bad row broke a rule that is marked `retryable`. */
+function mayPassLater({ rules }: Resource, reasons: Outcome["reasons"]): boolean {
+  return Object.keys(reasons).every((reason) =>
+    rules.conditions.some((rule) => rule.retryable && rule.name === reason),
+  );
 }
 
 /** `1,200 read: 1,190 inserted, 10 quarantined`. */

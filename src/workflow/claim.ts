@@ -148,7 +148,7 @@ function describeHold({ source }: Resource, { id, state, files }: Batch): Proble
   const what = `held by the ${state} batch of ${files[0]?.path ?? "a replay"}`;
   const message =
     state === "rejected"
-      ? `${what} (hold_on_rejection): send it again corrected, or run ${ways}`
+      ? `${what} (hold_on_rejection): ${files.length > 1 ? "send all its files again" : "send it again"} corrected, or run ${ways}`
       : `${what}: run ${ways}`;
   return toProblem(
     new LandfallError("data", message, { context: { extract_batch_id: id, held: true } }),

@@ -4,11 +4,13 @@ import type { Session } from "../../engine/session.js";
 import { identifier, readParquet } from "../../engine/sql.js";
 import { budgetOf, sumOf } from "./budget.js";
 import { ChangeReader, type Part } from "./change-reader.js";
-import { ORDINAL, RISING_NUMBERS, type ChangeSet } from "./changes.js";
+import { OPERATION, ORDINAL, RISING_NUMBERS, type ChangeSet } from "./changes.js";
 
 export interface KeyOrder {
   keys: string[];
   sequenceColumns: string[];
+  /** Leaves deletes out, whose other values mean nothing. */
+  upsertsOnly?: boolean;
 }
 
 /** Up to this share of the keys that fit in memory, looking for a short cut costs more than it saves. */
@@ -129,10 +131,10 @@ class KeyShares {
   private async read(part: Part): Promise<string> {
     let copy = this.copies.get(part);
     if (!copy) {
-      const { keys, sequenceColumns } = this.order;
+      const { keys, sequenceColumns, upsertsOnly } = this.order;
       const select = `SELECT ${list([...new Set([...keys, ...sequenceColumns, ORDINAL])])}
         FROM ${await this.reader.winners(part)}
-        WHERE ${hasKey(keys)}`;
+        WHERE ${hasKey(keys)} ${upsertsOnly ? `AND ${OPERATION} = 'upsert'` : ""}`;
       if (sumOf(this.copies.values(), ({ bytes }) => bytes) >= this.copyBytes) return `(${select})`;
       copy = await writeParquet(this.session, select, RISING_NUMBERS);
       this.copies.set(part, copy);
