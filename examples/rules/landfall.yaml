@@ -1,0 +1,4 @@
+variables: { max_quantity: 100 }
+environments:
+  relaxed:
+    variables: { max_quantity: 1000 }
