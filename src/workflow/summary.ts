@@ -1,6 +1,6 @@
 import type { Problem } from "../errors.js";
 import { recordCounts, type RecordCounts } from "../state/record-counts.js";
-import type { ExecutionTotals, RunStatus } from "../state/records.js";
+import type { Execution, ExecutionTotals, Run, RunStatus } from "../state/records.js";
 import { statusOf, type ResourceRun } from "./resource-flow.js";
 
 export interface BatchSummary extends RecordCounts {
@@ -34,8 +34,16 @@ export interface ExecutionSummary extends ExecutionTotals {
   errors: Problem[];
 }
 
+/** A resource's part in an execution, from a flow or from the record. */
+export type RunResult = Omit<Run, "executionId" | "startedAt"> & { resource: Execution["resources"][number] };
+
 export function summarize(executionId: string, runs: ResourceRun[], problem?: Problem): ExecutionSummary {
-  const having = (status: RunStatus) => runs.filter((run) => statusOf(run) === status).length;
+  const results = runs.map((run) => ({ ...run, status: statusOf(run) }));
+  return summarizeResults(executionId, results, problem);
+}
+
+export function summarizeResults(executionId: string, runs: RunResult[], problem?: Problem): ExecutionSummary {
+  const having = (status: RunStatus) => runs.filter((run) => run.status === status).length;
   return {
     execution_id: executionId,
     successful: having("completed"),
@@ -43,7 +51,7 @@ export function summarize(executionId: string, runs: ResourceRun[], problem?: Pr
     no_data: having("no_data"),
     skipped: having("skipped"),
     missing_required_files: runs.filter((run) => run.missing !== undefined).length,
-    rejected_batches: runs.reduce((sum, run) => sum + run.rejectedBatches, 0),
+    rejected_batches: runs.reduce((sum, run) => sum + (run.rejectedBatches ?? 0), 0),
     resources: runs.map(summarizeRun),
     errors: problem ? [problem] : [],
   };
@@ -53,17 +61,17 @@ export function hasFailures({ failed, rejected_batches, errors }: ExecutionSumma
   return failed + rejected_batches + errors.length > 0;
 }
 
-function summarizeRun(run: ResourceRun): ResourceSummary {
+function summarizeRun(run: RunResult): ResourceSummary {
   return {
     source_name: run.resource.source,
     resource_name: run.resource.name,
     execution_group: run.resource.group,
-    status: statusOf(run),
+    status: run.status,
     ...recordCounts(run.counts),
     files_extracted: run.extract?.files ?? 0,
-    batches_completed: run.completedBatches,
-    batches_rejected: run.rejectedBatches,
-    batches: run.batches.map(({ batchId, loadId, kind, files, counts, reasons }) => ({
+    batches_completed: run.completedBatches ?? 0,
+    batches_rejected: run.rejectedBatches ?? 0,
+    batches: (run.batches ?? []).map(({ batchId, loadId, kind, files, counts, reasons }) => ({
       extract_batch_id: batchId,
       load_batch_id: loadId,
       status: kind,
