@@ -6,6 +6,8 @@ import { indented, printable, styled } from "./terminal.js";
 
 type Status = ResourceStatus & LandingStatus;
 
+const STOPPED_BATCHES = "from log_resource_extract_batch where load_state in ('rejected', 'failed')";
+
 const HEADINGS: Record<Trouble["kind"], string> = {
   invalid: "the config is not valid",
   held: "held until this batch is dealt with",
@@ -63,14 +65,15 @@ function waiting({ waiting_files: files, waiting_batches: batches, progress }: S
 }
 
 function details(resource: Status, now: number): string[] {
-  const { troubles, landing_notes, replayable_rows: replayable } = resource;
+  const { troubles, landing_notes, last_run, replayable_rows: replayable } = resource;
   const label = styled("bold", labelOf(resource));
   const shown = troubles.filter(({ kind, extract_batch_id }) => extract_batch_id && kind !== "stuck").length;
   const more = resource.batches_needing_attention - shown;
   const replay = commandFor("replay", { source: resource.source_name, name: resource.resource_name });
   const notes = [
     ...landing_notes,
-    ...(more > 0 ? [`${formatCount(more)} more rejected or failed: landfall query "from log_batch_load"`] : []),
+    ...(last_run?.status === "skipped" ? last_run.warnings.map(({ message }) => message) : []),
+    ...(more > 0 ? [`${formatCount(more)} more rejected or failed: landfall query "${STOPPED_BATCHES}"`] : []),
     ...(replayable > 0 ? [`${plural(replayable, "row")} in quarantine; once the config is mended: ${replay}`] : []),
   ];
   return [

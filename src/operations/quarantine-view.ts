@@ -17,10 +17,20 @@ const MAX_REASONS = 50;
 const MAX_VALUE_LENGTH = 1000;
 const MAX_DOWNLOAD_MB = 64;
 
-/** A row's reason with its values left out, which is what rows are grouped by. */
-const REASON = String.raw`regexp_replace(
-  regexp_replace(quarantineReason, '(?s)(^|\s|\()".*?"($|[\s;,)])', '\1…\2', 'g'),
-  '\d+ (characters|bytes long)', '… \1', 'g')`;
+/** The parts of a reason that differ from row to row: a quoted value, a repeated key and a length. */
+const PARTICULARS = [
+  [String.raw`(?s)(^|\s|\()".*?"($|[\s;,)])`, String.raw`\1…\2`],
+  [String.raw`(?s)\((.+?) = .*\): `, String.raw`(\1 = …): `],
+  [String.raw`\d+ (characters|bytes long)`, String.raw`… \1`],
+] as const;
+
+/** What rows are grouped by. */
+const REASON = PARTICULARS.reduce(
+  (text, [pattern, stand]) => `regexp_replace(${text}, ${literal(pattern)}, ${literal(stand)}, 'g')`,
+  "quarantineReason",
+);
+/** `column: ` at the start of a complaint, or `key = ` in a repeated key. */
+const BLAMED = /(?:^|; )([^\s:]+): |(?:\(|, )([^\s(]+) = /g;
 const IN_FILE_ORDER = `ORDER BY ${STG.filePath}, ${ROW_NUMBER}`;
 
 export interface QuarantinedRow {
@@ -125,12 +135,12 @@ async function withQuarantined<T>(
   });
 }
 
-/** A condition is about the columns that it names. Any other reason starts with its column, or a path into one. */
+/** A condition is about the columns that it names. Any other reason names its columns, or paths into them. */
 function offendingColumns(reason: string, columns: string[], { conditions }: Rules): string[] {
   const rule = conditions.find(({ message }) => message === reason);
   const blamed = rule
     ? (rule.condition.replace(/'[^']*'/g, "").match(/`[^`]+`|"[^"]+"|[\p{L}\p{N}_]+/gu) ?? [])
-    : reason.split("; ").flatMap((part) => /^(.+?): /.exec(part)?.[1]?.split(", ") ?? []);
+    : [...reason.matchAll(BLAMED)].map(([, column, key]) => column ?? key ?? "");
   const names = blamed.flatMap((name) => [name, name.replace(/[.[].*/, "")]).map(looseName);
   return columns.filter((column) => names.includes(looseName(column)));
 }

@@ -22,6 +22,7 @@ export function Chart({ days }: { days: DayTotals[] }) {
       {SERIES.map((series) => (
         <span class={`key ${series}`}>
           <strong>{formatCount(total(series))}</strong> {series}
+          {series === "quarantined" && <span class="muted"> (own scale)</span>}
         </span>
       ))}
       <span class="muted">

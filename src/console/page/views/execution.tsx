@@ -64,7 +64,7 @@ function ResourceRows(resource: ResourceProgress) {
   const { status, errors, warnings, duration_ms } = resource;
   return (
     <>
-      <tr>
+      <tr class={duration_ms === null ? "uncounted" : ""}>
         <td class="clip">
           <ResourceLink {...resource} />
         </td>

@@ -11,7 +11,7 @@ import { Badge, Count, Progress, ResourceLink, Time } from "../parts/values.js";
 import { labelOf, type Named } from "../routes.js";
 
 const PAGE = 50;
-const COLUMNS = ["Resource", "Health", "Last load", "#Rows?", "Waiting?", "Target?", "30 days?", ""];
+const COLUMNS = ["Resource", "Health", "Last load", "#Rows?", "Waiting?", "Target?", "30 days?", "?"];
 
 export function useOverview() {
   return useData<Overview>("/overview", ({ resources }) =>
@@ -34,7 +34,11 @@ export function OverviewPage() {
         const { loaded = 0, quarantined = 0, batches = 0 } = days.at(-1) ?? {};
         const today = `${plural(loaded, "row")} loaded and ${formatCount(quarantined)} quarantined, in ${plural(batches, "batch", "batches")}`;
         return (
-          <Page title={verdict(resources)} below={`Today (UTC): ${today}`} actions={<Run primary />}>
+          <Page
+            title={verdict(resources)}
+            below={`Environment ${overview.environment} · today (UTC): ${today}`}
+            actions={<Run primary />}
+          >
             <ConfigMistake {...overview} />
             <Troubles resources={resources} most={5} />
             <Resources {...overview} />
@@ -89,7 +93,7 @@ function Resources({ resources }: Overview) {
       <Table columns={COLUMNS}>
         {matches.slice(page * PAGE, (page + 1) * PAGE).map((resource) => (
           <tr key={labelOf(resource)}>
-            <td>
+            <td class="clip">
               <ResourceLink {...resource} />
             </td>
             <td>
@@ -106,7 +110,7 @@ function Resources({ resources }: Overview) {
             <td class="wide spark" aria-hidden="true">
               <Bars series="loaded" days={resource.days} />
             </td>
-            <td class="number">{resource.health !== "inactive" && <Run resource={resource} />}</td>
+            <td class="number wide">{resource.health !== "inactive" && <Run resource={resource} />}</td>
           </tr>
         ))}
       </Table>

@@ -9,6 +9,7 @@ import { batchPath } from "../routes.js";
 
 /** Characters that would not show, or would reorder their neighbours. */
 const UNSEEN = /([\p{Cc}\p{Cf}\u00a0\u2028\u2029])/u;
+const COLUMNS_IN_VIEW = 6;
 
 export function Quarantine({ batchId, hasSeveralFiles }: { batchId: string; hasSeveralFiles: boolean }) {
   const path = `${batchPath(batchId)}/quarantine`;
@@ -44,6 +45,10 @@ export function Quarantine({ batchId, hasSeveralFiles }: { batchId: string; hasS
 }
 
 function Rows({ columns, rows, hasSeveralFiles }: QuarantinePage & { hasSeveralFiles: boolean }) {
+  const isBlamed = (column: string) => rows.some(({ offending_columns }) => offending_columns.includes(column));
+  // In a wide file, a marked value would be far off to the right.
+  const blamedFirst = columns.toSorted((a, b) => Number(isBlamed(b)) - Number(isBlamed(a)));
+  const shown = columns.length > COLUMNS_IN_VIEW ? blamedFirst : columns;
   return (
     <div class="scroll" tabIndex={0} role="group" aria-label="Rows">
       <table class="records">
@@ -52,7 +57,7 @@ function Rows({ columns, rows, hasSeveralFiles }: QuarantinePage & { hasSeveralF
             {hasSeveralFiles && <th>File</th>}
             <th class="number">Row</th>
             <th>Reason</th>
-            {columns.map((column) => (
+            {shown.map((column) => (
               <th>
                 <code>{column}</code>
               </th>
@@ -67,7 +72,7 @@ function Rows({ columns, rows, hasSeveralFiles }: QuarantinePage & { hasSeveralF
               <td class="reason">
                 <Text value={row.reason} />
               </td>
-              <Values columns={columns} row={row} />
+              <Values columns={columns} shown={shown} row={row} />
             </tr>
           ))}
         </tbody>
@@ -76,7 +81,7 @@ function Rows({ columns, rows, hasSeveralFiles }: QuarantinePage & { hasSeveralF
   );
 }
 
-function Values({ columns, row }: { columns: string[]; row: QuarantinedRow }) {
+function Values({ columns, shown, row }: { columns: string[]; shown: string[]; row: QuarantinedRow }) {
   const cell = (value: string | null, isOffending: boolean, span = 1) => (
     <td class="clip value" colSpan={span} title={value ?? undefined}>
       {isOffending ? (
@@ -89,7 +94,11 @@ function Values({ columns, row }: { columns: string[]; row: QuarantinedRow }) {
     </td>
   );
   if (row.corrupt_record !== null) return cell(row.corrupt_record, true, columns.length);
-  return <>{columns.map((column, index) => cell(row.values[index] ?? null, row.offending_columns.includes(column)))}</>;
+  return (
+    <>
+      {shown.map((column) => cell(row.values[columns.indexOf(column)] ?? null, row.offending_columns.includes(column)))}
+    </>
+  );
 }
 
 /** A character that cannot be seen is often the very fault, so it is spelled out. */

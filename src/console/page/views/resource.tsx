@@ -7,7 +7,7 @@ import { Replay, Run } from "../parts/actions.js";
 import { Chart } from "../parts/chart.js";
 import { Empty, Facts, Notice, Page, Pager, Panel, Table, When } from "../parts/layout.js";
 import { ConfigMistake, Troubles } from "../parts/troubles.js";
-import { Badge, Count, Time } from "../parts/values.js";
+import { Badge, Count, Problems, Time } from "../parts/values.js";
 import { batchPath, executionPath, labelOf, resourcePath, type Named } from "../routes.js";
 import { ConfigEditor } from "./config-editor.js";
 import { useLanding, useOverview, Waiting } from "./overview.js";
@@ -59,6 +59,7 @@ export function ResourcePage(named: Named) {
             {landing?.landing_notes.map((note) => (
               <Notice tone="warn">{note}</Notice>
             ))}
+            {last_run?.status === "skipped" && <Problems warnings={last_run.warnings} />}
             <Troubles resources={[resource]} most={10} />
             <Batches {...resource} />
             <Chart days={resource.days} />
