@@ -1,6 +1,6 @@
 // Installs Landfall outside the checkout, from `npm pack` and from a git URL, and uses each as a newcomer would.
 import assert from "node:assert/strict";
-import { execFileSync } from "node:child_process";
+import { execFileSync, spawnSync } from "node:child_process";
 import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -72,6 +72,12 @@ function useAsNewcomer(name, source) {
   const options = ["--strict", "--module", "nodenext", "--target", "es2023", "--skipLibCheck"];
   run(project, process.execPath, join(root, "node_modules/typescript/bin/tsc"), ...options, "program.ts");
   assert.deepEqual(JSON.parse(run(project, process.execPath, "program.js")), [1, 12, 1, "below zero", true]);
+  // `@azure/functions` says on standard error that it skips a registration when there is no host.
+  const imported = spawnSync(process.execPath, ["--input-type=module", "-e", 'import "landfall"'], {
+    cwd: project,
+    encoding: "utf8",
+  });
+  assert.deepEqual([imported.status, imported.stdout, imported.stderr], [0, "", ""]);
   console.log(`Installed from ${name}: the command, the library and its types work.`);
 }
 
