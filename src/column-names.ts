@@ -16,9 +16,12 @@ export function findByName<T extends { name: string }>(items: readonly T[], name
   return items.find((item) => sameName(item.name, name));
 }
 
-/** The name with the characters that Spark forbids in a column replaced by `_`. */
+/** The name with the characters that Spark forbids in a column replaced by `_`, and without invisible spaces. */
 export function safeName(name: string): string {
-  return name.trim().replace(/[\s,;{}()=\p{Cc}]/gu, "_");
+  return name
+    .replace(/[\u200b\u2060\ufeff]/g, "")
+    .trim()
+    .replace(/[\s,;{}()=\p{Cc}]/gu, "_");
 }
 
 /** Returns a function that hands out safe names, adding `_2`, `_3`… to any that is `reserved` or already given. */

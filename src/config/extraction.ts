@@ -92,6 +92,7 @@ export function toReadOptions(row: FrameworkRow, reportInRow: Report): ReadOptio
     multiline_values: params.multiline_values,
     comment_character: params.comment_character || undefined,
     max_columns: params.max_columns,
+    decimal_separator: params.decimal_separator,
     max_chars_per_column: params.max_chars_per_column === -1 ? undefined : params.max_chars_per_column,
     skip_rows: params.skip_rows,
     skip_footer_rows: params.skip_footer_rows,

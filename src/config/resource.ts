@@ -108,6 +108,7 @@ export interface ReadOptions {
   multiline_values?: boolean;
   comment_character?: string;
   max_columns?: number;
+  decimal_separator?: "." | ",";
   max_chars_per_column?: number;
   skip_rows?: number;
   skip_footer_rows?: number;

@@ -1,10 +1,10 @@
 import type { PrimitiveType } from "../data-type.js";
+import { MAX_PRECISION, roomyDecimal } from "../engine/types.js";
 
 export type ScalarKind = "text" | "number" | "boolean" | "date" | "timestamp_ntz";
 
 /** Any decimal number of this many digits survives a trip through a double. */
 const DOUBLE_DIGITS = 15;
-const DECIMAL_DIGITS = 38;
 const ISO_TIME = /^\d{4}-\d\d-\d\d(?:$|[T ]\d\d:\d\d)/;
 const INTEGER = /^-?\d+$/;
 /** `1.250`, which is over a thousand where the comma is the decimal mark. */
@@ -44,7 +44,7 @@ export class ScalarShape {
     this.kinds.text = true;
     this.onlyEmptyText &&= text === "";
     this.onlyIsoTimes &&= text === "" || ISO_TIME.test(text);
-    this.decimalComma ||= text.length < DECIMAL_DIGITS && DECIMAL_COMMA.test(text);
+    this.decimalComma ||= text.length < MAX_PRECISION && DECIMAL_COMMA.test(text);
   }
 
   absorb(other: ScalarShape): void {
@@ -90,7 +90,7 @@ export class ScalarShape {
     const { fraction, overLong, overDouble } = this.numbers;
     if (!fraction) return overLong ? "string" : "long";
     if (!overDouble) return "double";
-    return this.wholeDigits + this.scale <= DECIMAL_DIGITS ? `decimal(${DECIMAL_DIGITS},${this.scale})` : "string";
+    return roomyDecimal(this.wholeDigits, this.scale) ?? "string";
   }
 }
 

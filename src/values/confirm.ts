@@ -1,6 +1,7 @@
 import type { ValueOptions } from "../config/resource.js";
 import type { DataType } from "../data-type.js";
 import type { Session } from "../engine/session.js";
+import { MAX_PRECISION, roomyDecimal } from "../engine/types.js";
 import { plainNumber, withoutExponent } from "./cast-number.js";
 import { castTime } from "./cast-time.js";
 import { firstOf, matches, using } from "./expressions.js";
@@ -15,11 +16,6 @@ export interface Proposal {
   /** What looks cannot tell: whether the type keeps all `digits`, or whether all the `dates` exist. */
   check?: "digits" | "dates";
 }
-
-const MAX_PRECISION = 38;
-const ROOMY_SCALE = 18;
-/** Digits before the point that a decimal leaves free for later files, where it can. */
-const HEADROOM = 4;
 
 /** For each column, the first of its proposals that holds for every row. */
 export async function confirm(
@@ -40,7 +36,8 @@ export async function confirm(
 
   const outcomes = new Map<Proposal, Proposal | undefined>(failed.map(({ proposal }) => [proposal, undefined]));
   for (const [index, { proposal }] of wide.entries()) {
-    const type = decimalFor(widths[index] ?? []);
+    const [whole = 0, scale = 0] = widths[index] ?? [];
+    const type = roomyDecimal(whole, scale);
     outcomes.set(proposal, type && { ...proposal, type });
   }
   return proposals.map((list) =>
@@ -123,9 +120,4 @@ function widthOf(text: string, { reading }: Proposal, origin: Origin): string[] 
     ),
   );
   return [whole, `strlen(rtrim(split_part(${digits}, '.', 2), '0'))`];
-}
-
-function decimalFor([whole = 0, scale = 0]: number[]): DataType | undefined {
-  if (whole + scale > MAX_PRECISION) return undefined;
-  return `decimal(${MAX_PRECISION},${Math.max(scale, Math.min(ROOMY_SCALE, MAX_PRECISION - whole - HEADROOM))})`;
 }

@@ -88,8 +88,8 @@ describe("values", () => {
     [["1", "9223372036854775808"], "string"],
     [["3.0"], "double"],
     [["1", "0.30000000000000004", "1e-300", "-Infinity"], "double"],
-    [["0.5", "9007199254740993"], "decimal(38,1)"],
-    [["12345678901234567890123.10", "1e-3"], "decimal(38,3)"],
+    [["0.5", "9007199254740993"], "decimal(38,18)"],
+    [["12345678901234567890123.10", "1e-3"], "decimal(38,11)"],
     [["1e400"], "string"],
     [["1e-400"], "string"],
     [['"007"'], "string"],
@@ -178,7 +178,7 @@ describe("bad records", () => {
     ["a wrapper cut between its lines", '{"data":[\n{"id":1},\n{"id":2}', /cut short/],
     ["CSV", "id,name\n1,bolt\n", /no whole JSON record: line 1/],
     ["nested without end", "[".repeat(100_000), /limits.max_nesting/],
-    ["keyed by data", lines(5000, (n) => ({ [`k${n}`]: n })), /more than 2000 different keys/],
+    ["keyed by data", lines(5000, (n) => ({ [`k${n}`]: n })), /more than 3000 different keys/],
   ])("a file that is %s is refused", async (_, content, message) => {
     await expect(json(content)).rejects.toThrow(message);
   });

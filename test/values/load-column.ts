@@ -32,9 +32,9 @@ export function typed(type: string): Origin {
 }
 
 /** A piece that has one column. */
-export function sourceOf(texts: (string | null)[], origin: Origin, options: ValueOptions): TextSource {
+export function sourceOf(texts: (string | null)[], origin: Origin, options: ValueOptions, type?: DataType): TextSource {
   const raw = `SELECT unnest(CAST([${texts.map(literal).join(", ")}] AS VARCHAR[])) AS c0`;
-  const select = `SELECT ${cleanText("c0", origin, options)} AS t0 FROM (${raw})`;
+  const select = `SELECT ${cleanText("c0", origin, options, type)} AS t0 FROM (${raw})`;
   return { origins: [origin], open: async () => ({ select, release: async () => {} }) };
 }
 
@@ -49,7 +49,7 @@ export function loadColumn(type: string | DataType, texts: (string | null)[], se
     format,
     maxLength,
   };
-  const source = sourceOf(texts, origin, options);
+  const source = sourceOf(texts, origin, options, column.type);
   return engine.withSession(async (session) => {
     const cast = async (reading: Reading) => {
       const { value, problem, rounded = "false" } = castSql("t0", column, origin, options, reading);

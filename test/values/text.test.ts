@@ -1,5 +1,7 @@
 import { expect, test } from "vitest";
 import { cleanText } from "../../src/values/clean.js";
+import { castSql } from "../../src/values/cast.js";
+import { withSession } from "../support/scratch.js";
 import { DEFAULTS, engine, loadColumn, outcomes, REFUSED, refusing, typed } from "./load-column.js";
 
 const UNTRIMMED = { trimLeading: false, trimTrailing: false };
@@ -59,4 +61,13 @@ test("binary is base64 in a typed file, and the text's own bytes otherwise", asy
     REFUSED,
   ]);
   expect((await loadColumn("binary", ["aGk=", "é"])).values).toEqual(["aGk=", "\\xC3\\xA9"]);
+});
+
+test("text that is not base64 fails its own row, even in a query that casts it twice", async () => {
+  const { value } = castSql("t", { name: "c", type: "binary", nullable: true }, typed("binary"), DEFAULTS, {});
+  const select = `SELECT ${value} IS NULL AS failed, octet_length(${value})::INTEGER AS bytes FROM unnest(['a', 'aGk=']) u(t)`;
+  expect(await withSession((session) => session.rows(select))).toEqual([
+    { failed: true, bytes: null },
+    { failed: false, bytes: 2 },
+  ]);
 });

@@ -43,6 +43,9 @@ export function detectDialect(request: Request, sample: Sample, declared: string
       throw new UnreadableFile(file, `its fields could be separated by ${one} or by ${other}; set file_delimiter`);
     }
   }
+  if (!given && widthOf(best) === 1 && options.decimal_separator === ",") {
+    best = withBestQuote(request, sample, dialectOf(options, ";"));
+  }
   if (best.dialect.quote === "'" && options.quote_character === undefined) {
     warn("single quotes were read as enclosing values; set quote_character to confirm or correct this");
   }
@@ -94,9 +97,9 @@ function withBestQuote(request: Request, sample: Sample, dialect: Dialect): Read
   if (double.rows.some((row) => row.quoted > 0)) return double;
   const everyText = (row: SampleRow) => row.quoted >= row.cells.filter((cell) => /^\s*\p{L}/u.test(cell)).length;
   const gain = agreement(single) - agreement(double);
-  return gain > 0 || (gain === 0 && records.some((row) => row.quoted > 0) && records.every(everyText))
-    ? single
-    : double;
+  if (gain !== 0) return gain > 0 ? single : double;
+  const joinsLines = tableOf(single).length < tableOf(double).length;
+  return !joinsLines && records.some((row) => row.quoted > 0) && records.every(everyText) ? single : double;
 }
 
 /** What speaks for a reading, weightiest first. */

@@ -2,7 +2,7 @@ import type { ReadRequest } from "../reader.js";
 import { recordTooLarge } from "./lines.js";
 import type { StrictCsv } from "./strict.js";
 import type { Table } from "./table.js";
-import { exactly, fromByteText, lineEnd, nextLine, type ByteText } from "./tokenizer.js";
+import { exactly, fromByteText, lineEnd, nextLine, PADDING, type ByteText } from "./tokenizer.js";
 import { TolerantReader, type Verdict } from "./tolerant.js";
 
 /** Consecutive records as strict CSV. */
@@ -42,6 +42,7 @@ export class Sieve {
   private readonly strictRecord: RegExp;
   /** Tried first, until a record turns out to be padded. */
   private bareRecord?: RegExp;
+  private readonly blankLines: RegExp;
   private readonly tolerant: TolerantReader;
   private readonly maxCharacters: number;
   private readonly notices = new Map<keyof typeof NOTICES, { count: number; first: string }>();
@@ -54,6 +55,8 @@ export class Sieve {
     const limit = request.options.max_chars_per_column ?? 0;
     this.maxCharacters = limit > 0 ? limit : Infinity;
     this.tolerant = new TolerantReader(table, this.maxCharacters);
+    const { delimiter } = table.dialect;
+    this.blankLines = new RegExp(`[${PADDING}${delimiter.length === 1 ? exactly(delimiter) : ""}\\r\\n]*[\\r\\n]`, "y");
     const starts = [table.dialect.comment, table.header?.slice(0, 40) ?? "", "\xef\xbb\xbf"].filter(Boolean);
     const doubtful = [strict.blankLine, ...starts.map(exactly)].join("|");
     this.strictRecord = new RegExp(`(?!${doubtful})${strict.pattern().source}`, "y");
@@ -111,6 +114,11 @@ export class Sieve {
     while (at < stop) {
       let end = this.strictEnd(text, at);
       let rewritten: ByteText | undefined;
+      if (end < 0 && this.blankEnd(text, at) > at) {
+        parts.push(strict.convert(text.slice(copied, at)));
+        at = copied = this.blankEnd(text, at);
+        continue;
+      }
       if (end < 0) {
         const verdict = this.judge(text, at, final);
         if (verdict.kind === "open") break;
@@ -147,6 +155,12 @@ export class Sieve {
     let end = this.bareRecord ? endOfMatch(this.bareRecord, text, start) : -1;
     if (end < 0 && (end = endOfMatch(this.strictRecord, text, start)) >= 0) this.bareRecord = undefined;
     return end - start <= this.maxCharacters ? end : -1;
+  }
+
+  /** Where the blank lines from `start` end. A small archive can unpack to billions, too many to judge one by one. */
+  private blankEnd(text: ByteText, start: number): number {
+    this.blankLines.lastIndex = start;
+    return this.blankLines.test(text) ? this.blankLines.lastIndex : start;
   }
 
   /** A quote that stays open for as long as the largest record is unclosed if records follow it, and else too large. */

@@ -1,3 +1,4 @@
+import { parse } from "csv-parse/sync";
 import fc from "fast-check";
 import { createReadStream, readdirSync, writeFileSync } from "node:fs";
 import { rm } from "node:fs/promises";
@@ -20,7 +21,12 @@ const value = text("a", "é", "😀", " ", ",", ";", "|", '"', "'", "\\", "\n", 
 const field = fc.record({ value, quoted: fc.boolean() });
 const newline = fc.constantFrom("\n", "\r\n", "\r");
 
-test("the fast and the tolerant way read the same records", async () => {
+/** Rows of only padding are not records, and an empty field is null. */
+function asRecords(rows: string[][]) {
+  return rows.filter((row) => /[^ \t\0]/.test(row.join(""))).map((row) => row.map((value) => value || null));
+}
+
+test("the fast way, the tolerant way and csv-parse read the same records", async () => {
   const file = fc.record({
     rows: fc.array(fc.tuple(field, field, field), { maxLength: 10 }),
     delimiter: fc.constantFrom(",", "\t", "|;", "é"),
@@ -34,15 +40,17 @@ test("the fast and the tolerant way read the same records", async () => {
     const readAs = async (spell) => {
       const lines = [["a", "b", "c"], ...rows.map((row) => row.map(spell))].map((row) => row.join(delimiter));
       const options = { file_delimiter: delimiter, quote_character: '"', encoding: "utf-8", skip_rows: 0 };
-      return (await readCsv(lines.join(end), { options, limits: { pieceBytes }, access, chunkBytes: 3 })).records;
+      const { records } = await readCsv(lines.join(end), { options, limits: { pieceBytes }, access, chunkBytes: 3 });
+      return { records, csv: lines.join(end) };
     };
-    const expected = rows
-      .filter((row) => row.some(({ value }) => /[^ \t\0]/.test(value)))
-      .map((row) => row.map(({ value }) => value || null));
-
-    expect(await readAs(({ value, quoted }) => (plain(value) && !quoted ? value : quote(value)))).toEqual(expected);
+    const fast = await readAs(({ value, quoted }) => (plain(value) && !quoted ? value : quote(value)));
     // A space before a quote is never strict, so every record goes through the tokenizer.
-    expect(await readAs(({ value }) => ` ${quote(value)}`)).toEqual(expected);
+    const tolerant = await readAs(({ value }) => ` ${quote(value)}`);
+    const independent = asRecords(parse(fast.csv, { delimiter, record_delimiter: end, from: 2 }));
+
+    expect(independent).toEqual(asRecords(rows.map((row) => row.map(({ value }) => value))));
+    expect(fast.records).toEqual(independent);
+    expect(tolerant.records).toEqual(independent);
   });
   await fc.assert(agree, { seed: SEED, numRuns: 40 });
 }, 120_000);
