@@ -19,6 +19,10 @@ export function enforceRules(value: string, field: Field): string {
   return cases.length === 0 ? value : `CASE ${cases.join(" ")} ELSE ${value} END`;
 }
 
+export function hasRules(field: Field): boolean {
+  return fieldBreaches(identifier(field.name), field, field.name).length > 0;
+}
+
 /** Turns the failure of a query under `enforceRules` into an error for the user. Others pass unchanged. */
 export function explainBreach(error: unknown): unknown {
   const [, meaning] = messageOf(error).split(`Invalid Input Error: ${MARK}`);

@@ -2,13 +2,13 @@ import { randomUUID } from "node:crypto";
 import { rm } from "node:fs/promises";
 import { findByName } from "../column-names.js";
 import { isNested, type DataType, type Field } from "../data-type.js";
-import { writeParquet, type ParquetFile } from "../engine/parquet.js";
+import { writeParquet, type Constants, type ParquetFile } from "../engine/parquet.js";
 import type { Session } from "../engine/session.js";
 import { identifier, literal, sqlType } from "../engine/sql.js";
 import { LandfallError } from "../errors.js";
 import { joinPath } from "../storage/storage.js";
 import type { AddFile } from "./actions.js";
-import { enforceRules, explainBreach, nullRefusal } from "./column-rules.js";
+import { enforceRules, explainBreach, hasRules, nullRefusal } from "./column-rules.js";
 import { columnMappingOf, dataFieldsOf, fieldsOf, physicalNaming, type TableDefinition } from "./definition.js";
 import { areFloatsBounded, formatStatistics } from "./file-statistics.js";
 import { inParallel } from "./parallel.js";
@@ -34,6 +34,8 @@ interface WriteOptions {
   targetBytes?: number;
   /** The columns of `select`, if they are known. To find them out, DuckDB has to bind it once more. */
   columns?: Named[];
+  /** Those of them that are the same text in every row, which is quicker to write when it is known. */
+  constants?: Constants;
 }
 
 type Named = { name: string };
@@ -47,13 +49,13 @@ export async function writeDataFiles(
   table: DeltaTable,
   definition: TableDefinition,
   select: string,
-  { tags, targetBytes = TARGET_FILE_BYTES, columns }: WriteOptions = {},
+  { tags, targetBytes = TARGET_FILE_BYTES, columns, constants }: WriteOptions = {},
 ): Promise<AddFile[]> {
   const added: AddFile[] = [];
   try {
     const given = columns ?? (await session.rows<Named>(`SELECT column_name AS name FROM (DESCRIBE (${select}\n))`));
     for await (const partition of partitionsOf(session, definition, select, given)) {
-      for await (const file of writeSized(session, definition, partition.select, targetBytes)) {
+      for await (const file of writeSized(session, definition, partition.select, targetBytes, constants)) {
         const stats = formatStatistics(definition, file, await areFloatsBounded(session, file));
         added.push({ ...(await upload(table, definition, file, partition.values)), stats, ...(tags && { tags }) });
       }
@@ -119,12 +121,23 @@ function columnSource(definition: TableDefinition, given: Named[]) {
 }
 
 /** DuckDB can keep rows in order or cut files by size, but not both. So a file that turns out large is cut afterwards. */
-async function* writeSized(session: Session, definition: TableDefinition, select: string, targetBytes: number) {
+async function* writeSized(
+  session: Session,
+  definition: TableDefinition,
+  select: string,
+  targetBytes: number,
+  constants?: Constants,
+) {
   const fields = dataFieldsOf(definition);
   const nameOf = physicalNaming(definition);
   const columns = fields.map((field, index) => `c${index} AS ${identifier(nameOf(field))}`).join(", ");
   const options = columnMappingOf(definition) ? [`FIELD_IDS {${fields.map(fieldIds).join(", ")}}`] : [];
-  const write = (from: string) => writeParquet(session, `SELECT ${columns} FROM ${from}`, options);
+  const unchecked = fields.filter((field) => field.type === "string" && !hasRules(field));
+  const stored = [...(constants ?? [])].flatMap(([name, text]) => {
+    const field = findByName(unchecked, name);
+    return field ? [[nameOf(field), text] as const] : [];
+  });
+  const write = (from: string) => writeParquet(session, `SELECT ${columns} FROM ${from}`, options, new Map(stored));
 
   const whole = await write(`(${select})`);
   try {

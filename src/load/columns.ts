@@ -21,6 +21,8 @@ export interface TableShape {
 /** A column whose value is the same for every row of a file. */
 export interface SuppliedColumn extends TableColumn {
   sql: (file: string) => string;
+  /** The value itself, for lineage that is text. */
+  text?: (file: string) => string;
 }
 
 /** The columns that every file must have: those declared, or else those that the first batch gave the table. */
@@ -74,23 +76,27 @@ export function lineageColumns({
   at,
   raw,
 }: Pick<LoadJob, "resource" | "loadId" | "at" | "raw">): SuppliedColumn[] {
-  const id = ["string", () => literal(loadId)] as const;
-  const time = ["timestamp", () => timestampLiteral(at)] as const;
-  const name = ["string", (file: string) => literal(posix.basename(file))] as const;
-  const values: Record<Lineage, readonly [DataType, (file: string) => string]> = {
+  const asText = (text: (file: string) => string) => (name: string) => ({
+    ...supplied(name, "string", (file) => literal(text(file))),
+    text,
+  });
+  const id = asText(() => loadId);
+  const time = (name: string) => supplied(name, "timestamp", () => timestampLiteral(at));
+  const name = asText((file) => posix.basename(file));
+  const columns: Record<Lineage, (name: string) => SuppliedColumn> = {
     _raw_created_load_id: id,
     _raw_updated_load_id: id,
-    _raw_file_path: ["string", (file) => literal(joinPath(raw.path, file))],
+    _raw_file_path: asText((file) => joinPath(raw.path, file)),
     _raw_filename: name,
     _raw_created_at: time,
     _raw_updated_at: time,
-    _raw_is_deleted: ["boolean", () => "false"],
+    _raw_is_deleted: (name) => supplied(name, "boolean", () => "false"),
     _ingested_at: time,
-    _source_system: ["string", () => literal(resource.source)],
+    _source_system: asText(() => resource.source),
     _source_file: name,
   };
   const { target } = resource;
-  return lineageOf(target).map((column) => supplied(target.metadataNames[column], ...values[column]));
+  return lineageOf(target).map((column) => columns[column](target.metadataNames[column]));
 }
 
 type Lineage = Exclude<MetadataColumn, "_rescued_data">;

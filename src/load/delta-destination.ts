@@ -134,8 +134,8 @@ export class DeltaDestination implements Destination {
     const write = this.plan(shape, this.snapshot);
     return {
       write,
-      add: (select) =>
-        writeDataFiles(this.load.session, this.table, write.definition, select, { columns: shape.columns }),
+      add: (select, constants) =>
+        writeDataFiles(this.load.session, this.table, write.definition, select, { columns: shape.columns, constants }),
       discard: (files) => discardFiles(this.table, files),
     };
   }

@@ -1,5 +1,6 @@
 import type { Column, Target } from "../config/resource.js";
 import type { AddFile } from "../delta/actions.js";
+import type { Constants } from "../engine/parquet.js";
 import type { Outcome, RowCounts } from "../state/records.js";
 import type { TableColumn, TableShape } from "./columns.js";
 import { DeltaDestination } from "./delta-destination.js";
@@ -48,7 +49,7 @@ export interface ValueLimit {
 export interface FileSink {
   write: TableWrite;
   /** Stores the rows of `select` as data files. */
-  add(select: string): Promise<AddFile[]>;
+  add(select: string, constants?: Constants): Promise<AddFile[]>;
   discard(files: AddFile[]): Promise<void>;
 }
 

@@ -1,5 +1,6 @@
 import { findByName } from "../column-names.js";
 import type { Cdc, Column } from "../config/resource.js";
+import type { Constants } from "../engine/parquet.js";
 import { identifier, literal } from "../engine/sql.js";
 import type { Check } from "../rules/checks.js";
 import { castSql, type Cast } from "../values/cast.js";
@@ -96,6 +97,15 @@ export class RowSql {
       SELECT ${[...columns, ...(asChanges ? [OPERATION, ORDINAL] : [])].join(", ")} FROM (${this.typedRows()})
       WHERE ${BARRIER} < 0 OR NOT coalesce(${OPERATION} = 'ignore' OR ${anyOf(this.checks)}, false)
       ${asChanges ? "" : orderBy(shape.names.sortColumns)}`;
+  }
+
+  /** The lineage of `goodRows` that is the same text in every row. */
+  constantLineage(): Constants {
+    const constants = this.context.lineage.flatMap(({ name, text }) => {
+      const [only, ...others] = new Set(this.group.pieces.map(({ file }) => text?.(file)));
+      return only !== undefined && others.length === 0 ? [[name, only] as const] : [];
+    });
+    return new Map(constants);
   }
 
   /** The rows that fail any of `checks`, with their reasons. */

@@ -75,7 +75,7 @@ export class Sieve {
 
   private async keepGood(sql: RowSql): Promise<number> {
     if (this.sink) {
-      const added = await this.sink.add(sql.goodRows(false));
+      const added = await this.sink.add(sql.goodRows(false), sql.constantLineage());
       this.added.push(...added);
       return rowsIn(added) ?? 0;
     }

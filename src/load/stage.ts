@@ -1,5 +1,4 @@
 import { rm } from "node:fs/promises";
-import { writeParquet } from "../engine/parquet.js";
 import { LandfallError } from "../errors.js";
 import { readFilename } from "../extract/filename-fields.js";
 import { readFile } from "../formats/read-file.js";
@@ -42,8 +41,7 @@ async function stageFile(load: Load, table: StagingTable, staged: Staged, file: 
     file: await inputFile(load, file),
     options: job.resource.read,
     expectedColumns: expected.filter((name) => !inFolders.has(name)),
-    write: (layout, select) =>
-      writeParquet(session, table.rows(named(layout), inFolders.rows(layout, select), file.path)),
+    write: (layout, select) => table.writePiece(named(layout), inFolders.rows(layout, select), file.path),
     warn: (message) => staged.warnings.push(`${file.path}: ${message}`),
   });
   let fileOffset = 0;

@@ -5,7 +5,7 @@ import { fieldsOf, partitionColumnsOf } from "../delta/definition.js";
 import { storagePath } from "../delta/paths.js";
 import type { DeltaTable, Snapshot } from "../delta/table.js";
 import { addFile, discardFiles, writeDataFiles } from "../delta/write.js";
-import type { ParquetFile } from "../engine/parquet.js";
+import { writeParquet, type ParquetFile } from "../engine/parquet.js";
 import { identifier, literal, readParquet, timestampLiteral } from "../engine/sql.js";
 import { readFilename } from "../extract/filename-fields.js";
 import { arrivalPartitions } from "../extract/raw-layout.js";
@@ -50,18 +50,21 @@ export class StagingTable {
     return { ...layout, columns };
   }
 
-  /** A reader's `select` with the table's names and lineage. */
-  rows(layout: StagedLayout, select: string, file: string): string {
+  /** Writes a reader's `select` to scratch, with the table's names and lineage. */
+  writePiece(layout: StagedLayout, select: string, file: string): Promise<ParquetFile> {
     const { loadId, raw, at } = this.load.job;
+    const lineage = new Map([
+      [STG.loadId, loadId],
+      [STG.filePath, joinPath(raw.path, file)],
+    ]);
     const columns = [
       ...layout.columns.map(({ stored }, index) => `c${index} AS ${identifier(stored)}`),
-      `${literal(loadId)} AS ${STG.loadId}`,
-      `${literal(joinPath(raw.path, file))} AS ${STG.filePath}`,
+      ...[...lineage].map(([name, text]) => `${literal(text)} AS ${name}`),
       `CAST(corrupt_record AS VARCHAR) AS ${STG.corruptRecord}`,
       `CAST(corrupt_reason AS VARCHAR) AS ${STG.corruptReason}`,
       `${timestampLiteral(at)} AS ${STG.createdAt}`,
     ];
-    return `SELECT ${columns.join(", ")} FROM (${select})`;
+    return writeParquet(this.load.session, `SELECT ${columns.join(", ")} FROM (${select})`, [], lineage);
   }
 
   /** Moves a piece from scratch to the lake, and resolves to its path there. */
