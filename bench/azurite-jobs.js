@@ -53,7 +53,7 @@ async function withAzurite(work) {
 
   async function load(files, mode, { preload, env }) {
     for (const file of files) await container.getBlockBlobClient(`${LANDING}/${basename(file)}`).uploadFile(file);
-    configure(project, mode);
+    configure(project, { mode });
     await landfall(project, ["apply"], { env: connection });
     const options = { preload, env: { ...connection, ...env }, scratch: join(project, ".landfall", "scratch") };
     const { stdout, ...run } = await landfall(project, ["run", "--json"], options);

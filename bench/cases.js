@@ -62,6 +62,10 @@ export const CASES = {
   ),
   "small-files": local("1,000 files of 100 rows", ["landfall", "polars"], 1, smallFiles),
   "one-file": local("One file of 100 rows", ["landfall", "idle", "polars", "dlt", "spark"], 11, () => append(100)),
+  inferred: local("1M rows whose types are inferred", ["landfall"], 5, async () => ({
+    ...(await append(MILLION)),
+    inferred: true,
+  })),
   "bad-value": local("1M rows and one with a bad value", ["landfall"], 5, async () =>
     append(MILLION, withLine("bad-value.csv", await csvOf(MILLION), BAD_VALUE)),
   ),

@@ -9,11 +9,13 @@ export const BUILD = inCache("landfall");
 export const LANDING = "Files/landing/shop/orders";
 
 /** The same tolerance as the peers have: bad rows are split off, and the rest loads. */
-export function configure(project, mode) {
+export function configure(project, { mode, inferred }) {
   const resource = {
     source_name: "shop",
     resource_name: "orders",
-    target_schema_columns: COLUMNS.map(({ name, type }) => ({ column_name: name, data_type: type })),
+    ...(!inferred && {
+      target_schema_columns: COLUMNS.map(({ name, type }) => ({ column_name: name, data_type: type })),
+    }),
     target_fail_on_rejection: false,
     ...(mode === "merge" && { target_write_mode: "merge", target_merge_keys: ["order_id"] }),
   };
@@ -26,8 +28,8 @@ export function landfall(project, args, { preload = [], ...options } = {}) {
   return measure([process.execPath, ...imports, join(BUILD, "cli.js"), ...args, "--project", project], options);
 }
 
-export function loadLocally(project, { files, mode }) {
-  configure(project, mode);
+export function loadLocally(project, { files, ...job }) {
+  configure(project, job);
   const landing = join(project, "lake", LANDING);
   mkdirSync(landing, { recursive: true });
   for (const file of files) linkSync(file, join(landing, basename(file)));

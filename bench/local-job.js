@@ -8,7 +8,7 @@ import { inCache } from "./places.js";
  * Has each contender do a job in turn, `repeats` times over, and checks the rows of every run. A job has `files`, the
  * rows that are `expected` in the end and, for a merge, the file that was loaded `before`. Resolves to each one's runs.
  */
-export async function runLocally({ before, files, expected, describe }, names, repeats) {
+export async function runLocally({ before, expected, describe, ...job }, names, repeats) {
   const wanted = await fingerprint(`(${expected})`);
   const runs = Object.fromEntries(names.map((name) => [name, []]));
   for (const name of names) {
@@ -19,7 +19,7 @@ export async function runLocally({ before, files, expected, describe }, names, r
     for (const name of names.filter((name) => round === 0 || !CONTENDERS[name].slow)) {
       const { load, rows } = CONTENDERS[name];
       const folder = copyOf(inCache("work", name), inCache("work", "run"));
-      const { stdout, ...run } = await load(folder, { files, mode: before ? "merge" : "append" });
+      const { stdout, ...run } = await load(folder, { ...job, mode: before ? "merge" : "append" });
       if (rows) assertSame(name, await fingerprint(rows(folder)), wanted);
       runs[name].push({ ...run, ...(name === "landfall" && describe?.(commitsOf(join(folder, LANDFALL_TABLE)))) });
     }
