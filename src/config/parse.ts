@@ -5,7 +5,7 @@ import { readFields } from "./field-types.js";
 import { flatFileRow } from "./flat-file-fields.js";
 import { FLAT_FILE_SOURCE, inDialect, toFrameworkRow } from "./flat-file.js";
 import { frameworkRow, type FrameworkRow } from "./framework-fields.js";
-import { collectIssues, eachValid, fieldPath, InvalidConfig, suggest, type Report } from "./issues.js";
+import { collectIssues, eachValid, fieldPath, suggest, type ConfigIssue, type Report } from "./issues.js";
 import type { ConfigRow } from "./resource-files.js";
 import type { Resource, ResourceId } from "./resource.js";
 import { toResource } from "./to-resource.js";
@@ -32,17 +32,18 @@ export function parseResource(row: unknown, { file, variables }: { file: string;
   return JSON.parse(JSON.stringify(resource)) as Resource;
 }
 
-/** Reads every row, and checks that the resources can live together. Throws `InvalidConfig`. */
-export function parseResources(rows: { file: string; row: unknown }[], variables: Variables): Resource[] {
+/** Reads every row, and checks that the resources can live together. */
+export function parseResources(
+  rows: { file: string; row: unknown }[],
+  variables: Variables,
+): { valid: { file: string; resource: Resource }[]; issues: ConfigIssue[] } {
   const { valid, issues } = eachValid(rows, (entry) => {
     const id = identify(entry.row);
     const isOneOfMany = rows.some((other) => other !== entry && other.file === entry.file);
     const file = id && isOneOfMany ? `${entry.file} (${id.name})` : entry.file;
     return { file, resource: parseResource(entry.row, { file, variables }) };
   });
-  issues.push(...findConflicts(valid));
-  if (issues.length > 0) throw new InvalidConfig(issues);
-  return valid.map(({ resource }) => resource);
+  return { valid, issues: [...issues, ...findConflicts(valid)] };
 }
 
 /** A flat-file row that lacks its `config_id` is still told so, rather than that all its fields are unknown. */

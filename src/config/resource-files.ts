@@ -7,9 +7,21 @@ import { InvalidConfig, type ConfigIssue } from "./issues.js";
 /** A row of either config table, as it was written. */
 export type ConfigRow = Record<string, unknown>;
 
+interface FileRow {
+  file: string;
+  row: ConfigRow;
+}
+
 /** The rows of `resources/`, in the order of their files' paths. `file` is relative to the project. */
-export async function readResourceFiles(project: string): Promise<{ file: string; row: ConfigRow }[]> {
-  const rows: { file: string; row: ConfigRow }[] = [];
+export async function readResourceFiles(project: string): Promise<FileRow[]> {
+  const { rows, issues } = await scanResourceFiles(project);
+  if (issues.length > 0) throw new InvalidConfig(issues);
+  return rows;
+}
+
+/** The rows of the files that can be read, and what is wrong with the others. */
+export async function scanResourceFiles(project: string): Promise<{ rows: FileRow[]; issues: ConfigIssue[] }> {
+  const rows: FileRow[] = [];
   const issues: ConfigIssue[] = [];
   for (const file of await configFiles(project, "resources").catch((error) => explainAbsence(project, error))) {
     try {
@@ -19,8 +31,7 @@ export async function readResourceFiles(project: string): Promise<{ file: string
       issues.push(...error.issues);
     }
   }
-  if (issues.length > 0) throw new InvalidConfig(issues);
-  return rows;
+  return { rows, issues };
 }
 
 /** Hidden files, such as editors' locks and backups, are passed over. */

@@ -38,7 +38,11 @@ export async function readSettings({
     return expand(merged, env, report);
   });
   const given = collectIssues(file, (report) => readFields(environmentSettings, chosen, report));
-  return withDefaults(given, project, environment);
+  // What one lake has loaded, or has still to load, says nothing about another.
+  const { lake, lakehouses } = environments.get(environment) ?? {};
+  const isApart = environment !== DEFAULT_ENVIRONMENT && Boolean(lake ?? lakehouses);
+  const state = isApart ? `.landfall/state.${encodeURIComponent(environment)}.db` : ".landfall/state.db";
+  return withDefaults({ ...given, state: given.state ?? state }, project, environment);
 }
 
 async function readSettingsFile(project: string): Promise<{ file: string; document: Tree }> {
@@ -110,7 +114,7 @@ function expand(settings: Tree, env: NodeJS.ProcessEnv, report: Report): unknown
   );
 }
 
-function withDefaults(given: EnvironmentSettings, project: string, environment: string): Settings {
+function withDefaults(given: EnvironmentSettings & { state: string }, project: string, environment: string): Settings {
   const { limits = {}, retries = {} } = given;
   const locate = (location: string) =>
     isUrl(location) ? location : resolve(project, location.replace(/^~(?=\/)/, homedir));
@@ -124,7 +128,7 @@ function withDefaults(given: EnvironmentSettings, project: string, environment: 
         { server, database: database ?? name.slice(name.lastIndexOf("/") + 1) },
       ]),
     ),
-    state: locate(given.state ?? ".landfall/state.db"),
+    state: locate(given.state),
     scratch: locate(given.scratch ?? ".landfall/scratch"),
     variables: given.variables ?? {},
     maxConcurrency: given.max_concurrency,

@@ -31,21 +31,21 @@ export interface ApplyOptions {
   by?: string;
 }
 
-/** Every check that `validate` makes. Throws `InvalidConfig` with all that is wrong. */
+/** Every check that `validate` makes. Throws `InvalidConfig` with all that is wrong, after the issues `found` so far. */
 export async function checkRows(
   runtime: Pick<Runtime, "settings" | "engine">,
   rows: SourcedRow[],
+  found: ConfigIssue[] = [],
 ): Promise<Resource[]> {
   const named = rows.map(({ file, row }) => ({ file: file ?? labelOfRow(row), row }));
-  const resources = parseResources(named, runtime.settings.variables);
-  const issues: ConfigIssue[] = [];
-  for (const [index, resource] of resources.entries()) {
-    const file = named[index]?.file ?? "";
+  const parsed = parseResources(named, runtime.settings.variables);
+  const issues = [...found, ...parsed.issues];
+  for (const { file, resource } of parsed.valid) {
     issues.push(...(await verifyResource((work) => runtime.engine.withSession(work), resource, file)));
     if (resource.target.warehouse) issues.push(...(await checkEndpoint(runtime, resource, file)));
   }
   if (issues.length > 0) throw new InvalidConfig(issues);
-  return resources;
+  return parsed.valid.map(({ resource }) => resource);
 }
 
 /** Syncs a project's `resources/` into the config table: all of it, or on any mistake none. */

@@ -11,6 +11,7 @@ import { nextTick, troublesOf, type Trouble } from "./troubles.js";
 /** Indexes are read this far and no further, so a count of this size means "at least". */
 export const COUNT_LIMIT = 1000;
 const RESOURCES_AT_ONCE = 16;
+const BATCHES_NAMED = 10;
 const DAYS_SHOWN = 30;
 const DAY_MS = 24 * 3600_000;
 
@@ -31,6 +32,8 @@ export interface ResourceStatus {
   last_run: (Pick<Run, "status" | "errors" | "warnings"> & { execution_id: string; at: string }) | null;
   progress: Activity | null;
   waiting_batches: number;
+  /** The first few of them, in the order in which they will load. */
+  pending_batch_ids: string[];
   /** Rejected and failed batches that nobody has dealt with. `troubles` has the newest few. */
   batches_needing_attention: number;
   replayable_rows: number;
@@ -64,6 +67,7 @@ export async function resourceStatus(runtime: Runtime, configured: Configured): 
   ]);
   const [progress = null] = await activitiesOf(runtime, ledger, head);
   const { lastLoad } = head;
+  const waiting = queue.filter((batchId) => batchId !== progress?.extract_batch_id);
   const status = {
     execution_group: resource?.executionGroup ?? null,
     target: resource ? `${resource.target.schema}.${resource.target.table}` : null,
@@ -74,7 +78,8 @@ export async function resourceStatus(runtime: Runtime, configured: Configured): 
     last_load: lastLoad ? { extract_batch_id: lastLoad.batchId, at: isoTime(lastLoad.at), rows: lastLoad.rows } : null,
     last_run: lastRun ? runStatus(lastRun) : null,
     progress,
-    waiting_batches: queue.filter((batchId) => batchId !== progress?.extract_batch_id).length,
+    waiting_batches: waiting.length,
+    pending_batch_ids: waiting.slice(0, BATCHES_NAMED),
     batches_needing_attention: attention.length,
     replayable_rows: replayables.reduce((sum, { remaining }) => sum + remaining, 0),
     troubles: await troublesOf(runtime, configured, { ledger, head, attention, lastRun }),

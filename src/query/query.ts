@@ -5,7 +5,7 @@ import { scanFiles } from "../delta/scan.js";
 import { DeltaTable } from "../delta/table.js";
 import { Engine } from "../engine/engine.js";
 import type { Session } from "../engine/session.js";
-import { identifier, literal, sqlType } from "../engine/sql.js";
+import { filePattern, identifier, literal, sqlType } from "../engine/sql.js";
 import { LandfallError, messageOf } from "../errors.js";
 import { openTable, type Runtime } from "../runtime.js";
 import { openLocation } from "../storage/lake.js";
@@ -59,6 +59,10 @@ async function createView(scope: Scope, name: TableName): Promise<void> {
   if (select === undefined) return;
   const { catalog, schema, table } = name;
   const qualified = (parts: string[]) => parts.filter(Boolean).map(identifier).join(".");
+  if (!catalog && sameName(schema, "temp")) {
+    // To DuckDB, `temp.x` is in its catalog of temporary objects.
+    return void (await scope.session.run(`CREATE OR REPLACE TEMP VIEW ${identifier(table)} AS ${select}`));
+  }
   if (catalog) await scope.session.run(`ATTACH IF NOT EXISTS ':memory:' AS ${identifier(catalog)}`);
   if (schema) await scope.session.run(`CREATE SCHEMA IF NOT EXISTS ${qualified([catalog, schema])}`);
   await scope.session.run(`CREATE OR REPLACE VIEW ${qualified([catalog, schema, table])} AS ${select}`);
@@ -106,8 +110,9 @@ async function everyName({ runtime, resources, tables }: Scope): Promise<TableNa
 
 async function confine({ runtime, session, readable }: Scope): Promise<void> {
   const lakehouses = Object.values(runtime.settings.lakehouses).filter((location) => !location.includes("://"));
+  // DuckDB checks a reader's pattern as it is written, and then each file that it matches.
   const folders = [...readable, ...lakehouses].flatMap((folder) =>
-    folder === undefined ? [] : literal(resolve(folder) + sep),
+    folder === undefined ? [] : [literal, filePattern].map((quote) => quote(resolve(folder) + sep)),
   );
   await session.run(`
     SET allowed_directories = [${folders.join(", ")}];

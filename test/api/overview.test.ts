@@ -83,7 +83,12 @@ test("status gives a rejected batch's reason and the commands that deal with it,
 test("a batch is waiting until it is tried, and stuck once a try has failed", async () => {
   const p = new TestProject().resource("id integer").drop("a.csv", "id\n1\n");
   await p.run({ phase: "extract" });
-  expect(await status(p)).toMatchObject({ health: "waiting", waiting_batches: 1, waiting_files: 0 });
+  expect(await status(p)).toMatchObject({
+    health: "waiting",
+    waiting_batches: 1,
+    pending_batch_ids: [expect.any(String)],
+    waiting_files: 0,
+  });
 
   await p.put("Tables/bronze/items/_delta_log/00000000000000000000.json", "not a log").run();
   const message = expect.stringContaining("a.csv has not loaded after 1 try");

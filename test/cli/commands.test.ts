@@ -46,6 +46,17 @@ test("a config mistake exits 2, names the file, the field and the fix, and moves
   expect(project.files("Files")).toEqual(["a.csv"]);
 });
 
+test("validate names the mistakes of every file at once", async () => {
+  const rule = { name: "high", condition: "qyt > 1", message: "too high" };
+  const project = new TestProject()
+    .resource("id integr")
+    .resource("qty integer", { resource_name: "ruled", validation_rules: [rule] });
+  writeFileSync(join(project.folder, "resources/broken.yaml"), "a: [");
+  const { code, err } = await landfall(project, "validate");
+  expect(code).toBe(2);
+  expect(err).toMatch(/broken\.yaml.*\n.*shop_items\.json.*\n.*shop_ruled\.json/);
+});
+
 test.each([
   [["run", "--resource", "itmes"], "no resource matches resource itmes; the resources are shop/items"],
   [["run", "--phase", "later"], "Allowed choices are extract, load"],

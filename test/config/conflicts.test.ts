@@ -1,13 +1,13 @@
 import { expect, test } from "vitest";
 import { parseResources } from "../../src/config/parse.js";
-import { merge, params, refusals } from "./rows.js";
+import { merge, params } from "./rows.js";
 
 function together(a: object, b: object) {
   const rows = [
     { file: "a.yaml", row: { source_name: "shop", resource_name: "a", ...a } },
     { file: "b.yaml", row: { source_name: "shop", resource_name: "b", ...b } },
   ];
-  return refusals(() => parseResources(rows, {}));
+  return parseResources(rows, {}).issues.map(({ field, message }) => `${field}: ${message}`);
 }
 
 const shared = { target_table: "t" };
@@ -67,5 +67,8 @@ test("mistakes in all rows are reported together, and a row in a list is named",
     file: "all.yaml",
     row: { source_name: "s", resource_name, active: 2 },
   }));
-  expect(() => parseResources(rows, {})).toThrow(/all.yaml \(a\): active.*\n.*all.yaml \(b\): active/);
+  expect(parseResources(rows, {}).issues).toMatchObject([
+    { file: "all.yaml (a)", field: "active" },
+    { file: "all.yaml (b)", field: "active" },
+  ]);
 });

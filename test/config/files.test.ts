@@ -134,6 +134,13 @@ describe("landfall.yaml", () => {
     });
   });
 
+  test("an environment with a lake of its own has a state of its own, unless one is named", async () => {
+    const both = "environments: {test: {lake: other}, relaxed: {variables: {limit: 9}}}";
+    expect((await read(both, "test")).state).toMatch(/state\.test\.db$/);
+    expect((await read(both, "relaxed")).state).toMatch(/state\.db$/);
+    expect((await read(`${both}\nstate: one.db`, "test")).state).toMatch(/one\.db$/);
+  });
+
   test("an unknown environment is refused only when the file defines some", async () => {
     await expect(read(layered, "prod")).rejects.toThrow("did you mean production?");
     expect((await read("lake: here", "prod")).environment).toBe("prod");

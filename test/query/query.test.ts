@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { openProject } from "../../src/index.js";
 import { TestProject } from "../support/project.js";
+import { temporaryFolder } from "../support/scratch.js";
 
 async function query(project: TestProject, sql: string, tables?: Record<string, string>) {
   const opened = await openProject(project.folder);
@@ -21,6 +22,16 @@ test("tables are found without regard to case, and without their schema where th
   expect(await query(project, "select sum(id)::int from BRONZE.Items")).toEqual(["3"]);
   expect(await query(project, "with t as (from items) select count(*) from t")).toEqual(["2"]);
   expect((await query(project, "describe staging.stg_shop_items"))[0]).toMatch(/^id\|VARCHAR/);
+});
+
+test("a project whose path looks like a pattern can be queried", async () => {
+  const project = new TestProject(join(temporaryFolder(), "sales [2024] *?")).resource("id integer");
+  await project.load("a.csv", "id\n1\n");
+  expect(await query(project, "select id from bronze.items")).toEqual(["1"]);
+});
+
+test.each(["temp", "main"])("a schema may be named %s", async (target_schema) => {
+  expect(await query(await loaded({ target_schema }), `select count(*) from ${target_schema}.items`)).toEqual(["2"]);
 });
 
 test("a table is still found after its resource is gone, and any other by --table", async () => {

@@ -1,4 +1,4 @@
-import { readResourceFiles } from "../../config/resource-files.js";
+import { scanResourceFiles } from "../../config/resource-files.js";
 import { labelOf } from "../../config/resource.js";
 import { readSettings } from "../../config/settings-file.js";
 import { Engine } from "../../engine/engine.js";
@@ -14,9 +14,9 @@ export const validate: CommandSpec = {
   examples: ["landfall validate", "landfall validate --environment production"],
   async run({ folder, environment }) {
     const settings = await readSettings({ project: folder, environment });
-    const rows = await readResourceFiles(folder);
+    const { rows, issues } = await scanResourceFiles(folder);
     const engine = new Engine(settings);
-    const resources = await checkRows({ settings, engine }, rows).finally(() => engine.close());
+    const resources = await checkRows({ settings, engine }, rows, issues).finally(() => engine.close());
     const lines = resources.map(({ extraction, target, active, ...id }) => {
       const state = active ? "" : ", not active";
       return printable(
