@@ -135,6 +135,11 @@ export class RowSql {
       WHERE ${BARRIER} < 0 OR (${OPERATION} IS DISTINCT FROM 'ignore' AND (${anyOf(checks)}))`;
   }
 
+  /** Counts the rows that fail the first of `checks`. */
+  corruptCount(): string {
+    return `SELECT count(${STG.corruptReason}) FROM ${this.from}`;
+  }
+
   /** Counts the ignored operations and then each `rounded` column's rounded values. Undefined if there can be none. */
   tallies(): { select: string; rounded: Column[] } | undefined {
     const rounding = this.casts.filter(({ rounded }) => rounded !== undefined);

@@ -2,6 +2,7 @@ import { rm } from "node:fs/promises";
 import type { AddFile } from "../delta/actions.js";
 import { identifier, literal, readParquet } from "../engine/sql.js";
 import { LandfallError } from "../errors.js";
+import type { Check } from "../rules/checks.js";
 import type { BadRows } from "./bad-rows.js";
 import { rowsIn } from "./delta-destination.js";
 import type { FileSink } from "./destination.js";
@@ -42,7 +43,8 @@ export class Sieve {
     return this.withSql(group, async (sql) => {
       const good = await this.keepGood(sql);
       const ignored = await this.tally(sql);
-      const bad = good + ignored < group.rows ? await this.bad.collect(group, sql, sql.checks) : 0;
+      const missing = group.rows - good - ignored;
+      const bad = missing > 0 ? await this.bad.collect(group, sql, await this.checksThatExplain(missing, sql)) : 0;
       if (good + ignored + bad !== group.rows) {
         const found = `${good} good, ${bad} bad and ${ignored} ignored`;
         throw new LandfallError("internal", `${group.rows} records were staged, but validation found ${found}`);
@@ -82,6 +84,11 @@ export class Sieve {
     const files = await writeWork(this.load, sql.goodRows(true));
     this.changes.push(...files);
     return files[0]?.rows ?? 0;
+  }
+
+  /** When corrupt records make up all the missing rows, finding them needs no second cast. */
+  private async checksThatExplain(missing: number, sql: RowSql): Promise<Check[]> {
+    return (await this.load.session.count(sql.corruptCount())) === missing ? sql.checks.slice(0, 1) : sql.checks;
   }
 
   /** Notes the rounded values, and resolves to the number of ignored rows. */
