@@ -24,7 +24,8 @@ export async function main(argv: string[]): Promise<number> {
     command.action(async () => void (exit = await runCommand(spec, command)));
   }
   try {
-    await program.parseAsync(argv);
+    // SQL may open with a comment, which no option looks like: an option's name has no space in it.
+    await program.parseAsync(argv.map((argument) => (/^--[^=]*\s/.test(argument) ? ` ${argument}` : argument)));
     return exit;
   } catch (error) {
     if (!(error instanceof CommanderError)) return fail(error, argv.includes("--json"));

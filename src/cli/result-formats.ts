@@ -56,7 +56,8 @@ async function* table(result: DuckDBMaterializedResult): AsyncIterable<string> {
   }
   const shown = rows.slice(0, TABLE_ROWS);
   if (result.statementType === StatementType.EXPLAIN) {
-    return yield shown.map(([, plan]) => printable(String(plan), { lines: true })).join("\n");
+    yield shown.map(([, plan]) => printable(String(plan), { lines: true })).join("\n");
+    return;
   }
   // One or two columns, such as a message and its id, have the screen to themselves.
   const limit = types.length > 2 ? CELL_CHARACTERS : Infinity;

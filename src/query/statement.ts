@@ -31,7 +31,11 @@ export async function tablesOf(session: Session, sql: string): Promise<TableName
   const nodes = [...nodesOf(tree.statements)];
   const functions = nodes.flatMap(({ function_name: name }) => (typeof name === "string" ? [name] : []));
   if (tree.statements?.length !== 1 || functions.some((name) => EFFECTS.test(name))) {
-    throw new LandfallError("config", "query is read-only, and takes one SELECT, DESCRIBE, SUMMARIZE, SHOW or EXPLAIN");
+    const hint = /\bpivot\b/i.test(sql) ? "; a PIVOT must list its values with IN" : "";
+    throw new LandfallError(
+      "config",
+      `query is read-only, and takes one SELECT, DESCRIBE, SUMMARIZE, SHOW or EXPLAIN${hint}`,
+    );
   }
   const names = nodes
     .filter(({ type }) => type === "BASE_TABLE")

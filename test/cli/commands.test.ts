@@ -109,6 +109,11 @@ test("query prints every digit, and times in UTC whatever the machine's zone", a
   expect(tableFromIPC((await printed("arrow")).bytes).get(0).n).toBe(9007199254740993n);
 });
 
+test("a query may open with a comment", async () => {
+  const { out } = await landfall(new TestProject(), "query", "-- the answer\nselect 42 as n", "--json");
+  expect(JSON.parse(out)).toEqual([{ n: 42 }]);
+});
+
 test("query still answers while a resource has a mistake", async () => {
   const project = new TestProject().resource("id integer");
   await project.load("a.csv", "id\n7\n");
