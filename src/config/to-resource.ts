@@ -1,6 +1,7 @@
 /** Applies the defaults to a framework row, and ties each column that it names to a column that it has. */
 import { sameName } from "../column-names.js";
-import { ColumnScope, toColumns } from "./columns.js";
+import { sameType } from "../data-type.js";
+import { ColumnScope, toColumns, type NamedType } from "./columns.js";
 import { ARRIVAL_PARTS, toExtraction, toReadOptions, toValueOptions } from "./extraction.js";
 import type { FrameworkRow } from "./framework-fields.js";
 import type { Report } from "./issues.js";
@@ -11,8 +12,9 @@ import { toRules } from "./rule-settings.js";
 
 export function toResource(row: FrameworkRow, report: Report): Resource {
   const extraction = toExtraction(row, report);
-  const columns = declaredColumns(row, report);
-  const known = [...(columns ?? []), ...addedColumns(extraction.filenameMetadata, row.custom_metadata)];
+  const added = addedColumns(extraction.filenameMetadata, row.custom_metadata);
+  const columns = declaredColumns(row, added, report);
+  const known = [...(columns ?? []), ...added];
   const scope = new ColumnScope(known, columns !== undefined, report);
   const target = toTarget(row, columns, scope, report);
   checkColumnNames(target, extraction.filenameMetadata, report);
@@ -40,10 +42,16 @@ export function toResource(row: FrameworkRow, report: Report): Resource {
   };
 }
 
-/** A bronze schema may list the three columns that the profile adds anyway. */
-function declaredColumns(row: FrameworkRow, report: Report): Column[] | undefined {
-  const added = row.profile === "bronze" ? BRONZE_COLUMNS.map((name) => row.metadata_columns?.[name] ?? name) : [];
-  const columns = toColumns(row.target_schema_columns ?? [], report).filter(({ name }) => !added.includes(name));
+/** A schema may describe the whole table, and so list columns that are added anyway, as long as it says no more. */
+function declaredColumns(row: FrameworkRow, added: NamedType[], report: Report): Column[] | undefined {
+  const bronze = row.profile === "bronze" ? BRONZE_COLUMNS.map((name) => row.metadata_columns?.[name] ?? name) : [];
+  const repeatsAdded = ({ name, type, nullable, sourceColumn, format, maxLength }: Column) =>
+    nullable &&
+    (sourceColumn ?? format ?? maxLength) === undefined &&
+    added.some((other) => other.name === name && sameType(other.type, type));
+  const columns = toColumns(row.target_schema_columns ?? [], report).filter(
+    (column) => !bronze.includes(column.name) && !repeatsAdded(column),
+  );
   return columns.length > 0 ? columns : undefined;
 }
 

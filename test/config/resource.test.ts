@@ -119,6 +119,14 @@ test("references take the spelling of their column, which may come from the file
   expect(rules).toMatchObject({ requiredColumns: ["code"], columnTypes: { price: "decimal(10,2)" } });
 });
 
+test("a schema may also list a column from the file's name, with the same type", () => {
+  const fromName = params({ filename_metadata: [{ name: "day", regex: "(\\d{8})", type: "date" }] });
+  expect(items({ ...columns("id long; day date"), ...fromName }).target.columns).toMatchObject([{ name: "id" }]);
+  expect(refusals(() => items({ ...columns("id long; day string"), ...fromName }))).toEqual([
+    expect.stringContaining('"day" is already in target_schema_columns'),
+  ]);
+});
+
 test("a bare decimal in column_types keeps the cents of an inferred column", () => {
   const { rules } = items({ data_validation_rules: { column_types: { amount: "decimal" } } });
   expect(rules.columnTypes).toEqual({ amount: "decimal(38,18)" });
