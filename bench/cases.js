@@ -60,7 +60,7 @@ export const CASES = {
   "merge-near-1m": local("Merge 1,000 neighbouring keys into 1M rows", ["landfall", "polars"], 3, () =>
     merge(MILLION, "neighbours", NEIGHBOURS),
   ),
-  "small-files": local("1,000 files of 100 rows", ["landfall", "polars"], 1, smallFiles),
+  "small-files": local("1,000 files of 100 rows", ["landfall", "polars"], 3, smallFiles),
   "one-file": local("One file of 100 rows", ["landfall", "idle", "polars", "dlt", "spark"], 11, () => append(100)),
   inferred: local("1M rows whose types are inferred", ["landfall"], 5, async () => ({
     ...(await append(MILLION)),
