@@ -1,6 +1,6 @@
 import type { Problem } from "../errors.js";
-import type { RecordCounts } from "../state/record-counts.js";
-import { formatCount, plural } from "../wording.js";
+import { countsText } from "../state/record-counts.js";
+import { plural } from "../wording.js";
 import type { ExecutionSummary, ResourceSummary } from "../workflow/summary.js";
 import { formatDuration, indented, printable, styled } from "./terminal.js";
 
@@ -26,20 +26,6 @@ export function problemLines(errors: Problem[], warnings: Problem[]): string[] {
     ...errors.map(({ message }) => styled("red", indented(message))),
     ...warnings.map(({ message }) => styled("yellow", indented(`warning: ${message}`))),
   ];
-}
-
-/** `1,200 rows read: 1,190 inserted, 10 quarantined`. */
-export function countsText(counts: RecordCounts): string {
-  const fates = {
-    inserted: counts.records_inserted,
-    updated: counts.records_updated,
-    deleted: counts.records_deleted,
-    superseded: counts.records_superseded,
-    ignored: counts.records_ignored,
-    quarantined: counts.corrupt_records_count,
-  };
-  const parts = Object.entries(fates).flatMap(([fate, rows]) => (rows > 0 ? `${formatCount(rows)} ${fate}` : []));
-  return `${plural(counts.records_processed, "row")} read${parts.length > 0 ? `: ${parts.join(", ")}` : ""}`;
 }
 
 function markOf({ status, errors }: ResourceSummary): string {

@@ -1,5 +1,6 @@
 import { posix } from "node:path";
 import { findByName } from "../column-names.js";
+import { addedColumns } from "../config/lineage-columns.js";
 import type { Column, MetadataColumn, Resource, Target } from "../config/resource.js";
 import type { DataType } from "../data-type.js";
 import { literal, sqlType, timestampLiteral } from "../engine/sql.js";
@@ -64,8 +65,9 @@ export function constantColumns({ resource }: Pick<LoadJob, "resource">): Suppli
   const fromName = resource.extraction.filenameMetadata.map(({ name, type }) =>
     supplied(name, type, (file) => literal(readFilename(resource, file).values[name])),
   );
-  const custom = Object.entries(resource.target.customMetadata).map(([name, value]) =>
-    supplied(name, typeOf(value), () => literal(String(value))),
+  const { customMetadata } = resource.target;
+  const custom = addedColumns([], customMetadata).map(({ name, type }) =>
+    supplied(name, type, () => literal(String(customMetadata[name]))),
   );
   return [...fromName, ...custom];
 }
@@ -116,9 +118,4 @@ function lineageOf({ softDelete, bronze }: Target): Lineage[] {
 
 function supplied(name: string, type: DataType, value: (file: string) => string): SuppliedColumn {
   return { name, type, nullable: true, supplied: true, sql: (file) => `CAST(${value(file)} AS ${sqlType(type)})` };
-}
-
-function typeOf(value: string | number | boolean): DataType {
-  if (typeof value === "number") return Number.isSafeInteger(value) ? "long" : "double";
-  return typeof value === "boolean" ? "boolean" : "string";
 }

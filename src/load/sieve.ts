@@ -1,4 +1,3 @@
-import { rm } from "node:fs/promises";
 import type { AddFile } from "../delta/actions.js";
 import { identifier, literal, readParquet } from "../engine/sql.js";
 import { LandfallError } from "../errors.js";
@@ -117,7 +116,6 @@ export class Sieve {
     await onLosers(`SELECT ${ORDINAL} FROM ${readParquet([all.path])} ${except}`);
     await earlier?.release();
     this.losers = await uploadWork(this.load, all);
-    await rm(all.path, { force: true });
     const lost = all.rows - (before?.rows ?? 0);
     this.good -= lost;
     return lost;

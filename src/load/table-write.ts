@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Field } from "../data-type.js";
 import type { AddFile } from "../delta/actions.js";
-import { commit } from "../delta/commit.js";
+import { commit, type CommitOutcome } from "../delta/commit.js";
 import { assertWritable, defineTable, type TableDefinition } from "../delta/definition.js";
 import { partitionKey } from "../delta/statistics.js";
 import type { DeltaTable, Snapshot } from "../delta/table.js";
@@ -82,8 +82,6 @@ export function commitFiles(session: Session, table: DeltaTable, request: FilesC
     });
   });
 }
-
-type CommitOutcome = Awaited<ReturnType<typeof commit>>;
 
 /** Repeats `attempt`, after a short random pause, for as long as other writers get in first. */
 export async function untilCommitted(

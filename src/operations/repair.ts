@@ -5,7 +5,7 @@ import type { Runtime } from "../runtime.js";
 import { Catalog } from "../state/catalog.js";
 import { deliveryOf, latestDelivery, saveDelivery } from "../state/deliveries.js";
 import { Ledger, saveBatch } from "../state/ledger.js";
-import type { Batch, Head } from "../state/records.js";
+import { closeAttempt, type Batch, type Head } from "../state/records.js";
 import { joinPath } from "../storage/storage.js";
 import { describeFiles } from "../workflow/batch-report.js";
 import { hasLanded, jobOf } from "../workflow/claim.js";
@@ -94,9 +94,7 @@ export async function dismissBatch(runtime: Runtime, batchId: string): Promise<R
     const inErrorPath = batch.inErrorPath || (isRejected && batch.replayOf === undefined);
     if (inErrorPath) await relocateFiles(runtime, await ledger.filesOf(batch), batch.raw, batch.error);
     const now = runtime.now();
-    const attempts = batch.attempts.map((attempt) =>
-      attempt.endedAt ? attempt : { ...attempt, status: "failed" as const, endedAt: now },
-    );
+    const attempts = batch.attempts.map((attempt) => closeAttempt(attempt, now));
     return { ...batch, state: "dismissed", turn: batch.turn ?? now, txnVersion: undefined, inErrorPath, attempts };
   });
 }

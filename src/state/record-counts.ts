@@ -1,3 +1,4 @@
+import { formatCount, plural } from "../wording.js";
 import type { RowCounts } from "./records.js";
 
 /** Row counts under the names that summaries, logs and the HTTP API share. */
@@ -29,4 +30,18 @@ export function recordCounts(counts: RowCounts): RecordCounts {
     corrupt_records_count: counts.quarantined,
     quarantine_rate: counts.read === 0 ? 0 : counts.quarantined / counts.read,
   };
+}
+
+/** `1,200 rows read: 1,190 inserted, 10 quarantined`. */
+export function countsText(counts: RecordCounts): string {
+  const fates = {
+    inserted: counts.records_inserted,
+    updated: counts.records_updated,
+    deleted: counts.records_deleted,
+    superseded: counts.records_superseded,
+    ignored: counts.records_ignored,
+    quarantined: counts.corrupt_records_count,
+  };
+  const parts = Object.entries(fates).flatMap(([fate, rows]) => (rows > 0 ? `${formatCount(rows)} ${fate}` : []));
+  return `${plural(counts.records_processed, "row")} read${parts.length > 0 ? `: ${parts.join(", ")}` : ""}`;
 }

@@ -87,6 +87,11 @@ export interface Attempt {
   problem?: Problem;
 }
 
+/** An attempt that will not be continued has failed, unless it had ended. */
+export function closeAttempt(attempt: Attempt, now: number | undefined): Attempt {
+  return attempt.endedAt === undefined ? { ...attempt, status: "failed", endedAt: now } : attempt;
+}
+
 export interface Outcome {
   kind: "completed" | "rejected";
   /** Set when rejected. */

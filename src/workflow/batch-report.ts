@@ -3,7 +3,7 @@ import { LandfallError, toProblem, type Problem } from "../errors.js";
 import type { LoadJob } from "../load/job.js";
 import { describeBadRows } from "../load/verdict.js";
 import type { Written } from "../load/write.js";
-import type { Batch, Outcome, RowCounts } from "../state/records.js";
+import type { Batch, Outcome } from "../state/records.js";
 import { formatCount, plural, shorten } from "../wording.js";
 
 const MAX_WARNINGS = 20;
@@ -81,11 +81,4 @@ function mayPassLater({ rules }: Resource, reasons: Outcome["reasons"]): boolean
   return Object.keys(reasons).every((reason) =>
     rules.conditions.some((rule) => rule.retryable && rule.name === reason),
   );
-}
-
-/** `1,200 read: 1,190 inserted, 10 quarantined`. */
-export function describeCounts({ read, displaced, ...fates }: RowCounts): string {
-  const parts = Object.entries({ ...fates, deleted: fates.deleted + displaced }).filter(([, rows]) => rows > 0);
-  const detail = parts.map(([fate, rows]) => `${formatCount(rows)} ${fate}`).join(", ");
-  return `${plural(read, "row")} read${detail && `: ${detail}`}`;
 }

@@ -9,7 +9,7 @@ import { digest } from "../state/keys.js";
 import { canTake, type Holder } from "../state/lease.js";
 import { Ledger, saveBatch } from "../state/ledger.js";
 import type { Update } from "../state/partition.js";
-import type { Attempt, Batch, Head } from "../state/records.js";
+import { closeAttempt, type Attempt, type Batch, type Head } from "../state/records.js";
 import { CRASH, releaseChanges } from "./release.js";
 
 const MAX_ATTEMPTS_KEPT = 10;
@@ -81,7 +81,7 @@ async function take(
     executionId: holder.executionId,
     status: "processing",
   };
-  const earlier = before.attempts.filter((other) => other !== continued).map((other) => closed(other, now));
+  const earlier = before.attempts.filter((other) => other !== continued).map((other) => closeAttempt(other, now));
   const batch: Batch = {
     ...before,
     state: "processing",
@@ -102,10 +102,6 @@ async function take(
 function newLoadId({ id, late, attempts }: Batch, turn: number): string {
   if (late) return lateLoadId(turn);
   return attempts.length === 0 ? id : uuidv7();
-}
-
-function closed(attempt: Attempt, now: number): Attempt {
-  return attempt.endedAt === undefined ? { ...attempt, status: "failed", endedAt: now } : attempt;
 }
 
 async function isSettled(runtime: Runtime, job: LoadJob, { outcome }: Attempt): Promise<boolean> {

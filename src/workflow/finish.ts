@@ -5,7 +5,7 @@ import { clearWork } from "../load/work-files.js";
 import type { Runtime } from "../runtime.js";
 import { held, LeaseLost } from "../state/lease.js";
 import { correctedBy, Ledger, saveBatch, saveReplayable } from "../state/ledger.js";
-import type { Attempt, Batch, Head, Outcome } from "../state/records.js";
+import { closeAttempt, type Attempt, type Batch, type Head, type Outcome } from "../state/records.js";
 import type { Change } from "../state/store.js";
 import { alertChanges } from "./alerts.js";
 import { describeFiles, type BatchReport } from "./batch-report.js";
@@ -65,8 +65,6 @@ async function decidingAttempt(runtime: Runtime, job: LoadJob, { attempts }: Bat
 function endedBatch(batch: Batch, attempt: Decided): Batch {
   const { kind, problem } = attempt.outcome;
   const others = batch.attempts.filter(({ loadId }) => loadId !== attempt.loadId);
-  const overtaken = (other: Attempt): Attempt =>
-    other.endedAt ? other : { ...other, status: "failed", endedAt: attempt.endedAt };
   return {
     ...batch,
     state: kind,
@@ -74,7 +72,7 @@ function endedBatch(batch: Batch, attempt: Decided): Batch {
     problem,
     inErrorPath: kind === "rejected" && batch.replayOf === undefined,
     txnVersion: undefined,
-    attempts: [...others.map(overtaken), attempt],
+    attempts: [...others.map((other) => closeAttempt(other, attempt.endedAt)), attempt],
   };
 }
 

@@ -5,9 +5,9 @@ import { stopIfInterrupted, type Runtime } from "../runtime.js";
 import { Executions } from "../state/executions.js";
 import type { Holder } from "../state/lease.js";
 import { Ledger, runKey } from "../state/ledger.js";
+import { countsText, recordCounts } from "../state/record-counts.js";
 import type { Execution, Run } from "../state/records.js";
 import { alertChanges, sendAlerts } from "./alerts.js";
-import { describeCounts } from "./batch-report.js";
 import { claim } from "./claim.js";
 import { finish, type FinishRequest } from "./finish.js";
 import { idsOf, stageStep, validateStep, writeStep, type Claimed } from "./load-steps.js";
@@ -52,7 +52,7 @@ const steps = {
   async finish(runtime: Runtime, input: FinishRequest & Claimed) {
     const report = await finish(runtime, input);
     const { kind, files, counts, problem } = report;
-    const message = problem?.message ?? `${files}: ${describeCounts(counts)}`;
+    const message = problem?.message ?? `${files}: ${countsText(recordCounts(counts))}`;
     const ids = idsOf(input.job, input.executionId);
     runtime.log({ level: problem ? "error" : "info", event: `batch_${kind}`, message, ...ids, ...counts });
     return report;

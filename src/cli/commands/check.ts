@@ -1,8 +1,8 @@
 import type { Checked } from "../../operations/check.js";
+import { countsText } from "../../state/record-counts.js";
 import { formatCount } from "../../wording.js";
 import { configuredResources, readResource, selectOne } from "../../workflow/resources.js";
 import { withProject, type CommandSpec } from "../command.js";
-import { countsText } from "../execution-text.js";
 import { indented, printable, styled } from "../terminal.js";
 
 export const check: CommandSpec<{ source?: string; resource: string }> = {
