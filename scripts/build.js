@@ -1,5 +1,5 @@
 // Bundles the command, the library and the function app. Usage: node scripts/build.js [OUTPUT_FOLDER]
-import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
@@ -25,7 +25,7 @@ const BUNDLED = [
 
 const { metafile } = await build({
   absWorkingDir: root,
-  entryPoints: ["src/cli.ts", "src/index.ts", "src/functions.ts"].filter((entry) => existsSync(join(root, entry))),
+  entryPoints: ["src/cli.ts", "src/index.ts", "src/functions.ts"],
   outdir,
   chunkNames: "chunks/[name]-[hash]",
   bundle: true,

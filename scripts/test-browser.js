@@ -1,8 +1,7 @@
 // Drives the built console in headless Chromium. Arguments go to vitest.
-import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
-import { fileURLToPath } from "node:url";
+import { runSuite } from "./vitest.js";
 
 const NAMES = ["chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome.exe", "msedge.exe"];
 
@@ -14,7 +13,4 @@ if (!browser || !existsSync(browser)) {
   process.exit(2);
 }
 
-const root = fileURLToPath(new URL("..", import.meta.url));
-const vitest = [join(root, "node_modules/vitest/vitest.mjs"), "run", "--config", "test/browser/vitest.config.js"];
-const options = { cwd: root, env: { ...process.env, LANDFALL_BROWSER: browser }, stdio: "inherit" };
-process.exitCode = spawnSync(process.execPath, [...vitest, ...process.argv.slice(2)], options).status ?? 1;
+runSuite("test/browser/vitest.config.js", { LANDFALL_BROWSER: browser });

@@ -57,6 +57,22 @@ export function decimalOf(type: DataType): { precision: number; scale: number } 
   return match ? { precision: Number(match[1]), scale: Number(match[2]) } : undefined;
 }
 
+export function isInteger(type: DataType): boolean {
+  return type === "byte" || type === "short" || type === "integer" || type === "long";
+}
+
+export function isFloating(type: DataType): boolean {
+  return type === "float" || type === "double";
+}
+
+export function isNumeric(type: DataType): boolean {
+  return isInteger(type) || isFloating(type) || decimalOf(type) !== undefined;
+}
+
+export function isTemporal(type: DataType): boolean {
+  return type === "date" || type === "timestamp" || type === "timestamp_ntz";
+}
+
 /** The type as a resource file spells it; `parseType` reads it back. */
 export function formatType(type: DataType): string {
   if (!isNested(type)) return type;

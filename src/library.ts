@@ -7,7 +7,7 @@ import { withQuery } from "./query/query.js";
 import type { LogEvent } from "./runtime.js";
 import type { AzureAccess } from "./storage/azure-access.js";
 import { execute } from "./workflow/in-process.js";
-import { configuredResources, select } from "./workflow/resources.js";
+import { configuredResources, select, validResources } from "./workflow/resources.js";
 import type { ExecutionSummary } from "./workflow/summary.js";
 
 export interface OpenOptions {
@@ -61,7 +61,7 @@ export async function openProject(
       return (await execute({ ...runtime, signal }, { filter, phase })).summary;
     },
     async query(sql, { tables } = {}) {
-      const resources = (await configuredResources(runtime)).flatMap(({ resource }) => resource ?? []);
+      const resources = await validResources(runtime);
       return withQuery(runtime, { sql, resources, tables }, (session) => queryArrow(session, sql));
     },
     // The rows come back in the form they were given in, which only the overloads can say.

@@ -18,6 +18,12 @@ export function shorten(text: string, length: number): string {
   return text.length > length ? `${text.slice(0, length - 1).replace(/[\uD800-\uDBFF]$/, "")}…` : text;
 }
 
+/** `1.5 s`, `2 min 5 s`. */
+export function formatDuration(ms: number): string {
+  if (ms < 60_000) return `${(ms / 1000).toFixed(1)} s`;
+  return `${Math.floor(ms / 60_000)} min ${Math.floor((ms % 60_000) / 1000)} s`;
+}
+
 /** `just now`, `5 min ago`, `3 h ago`, `12 days ago`; and `in 5 min` for a time to come. */
 export function timeAgo(at: number, now: number): string {
   const minutes = Math.floor(Math.abs(now - at) / 60_000);

@@ -4,12 +4,13 @@ import { choice, fields, integer, optional, text } from "../config/field-types.j
 import { toProblem } from "../errors.js";
 import { listedExecution, viewExecution } from "../operations/execution-view.js";
 import { Executions } from "../state/executions.js";
+import { UUID } from "../state/keys.js";
 import type { Execution } from "../state/records.js";
 import type { ExecutionRequest } from "../workflow/plan.js";
 import { configuredResources, select } from "../workflow/resources.js";
 import type { ApiOptions } from "./context.js";
 import { notFound } from "./failures.js";
-import { badRequest, checked, jsonBody, pageByIds, UUID } from "./requests.js";
+import { badRequest, checked, jsonBody, pageByIds } from "./requests.js";
 
 const startBody = fields({
   source: optional(text, "Only this source."),

@@ -4,11 +4,10 @@ import { isRecord, parseJson } from "../config/documents.js";
 import { checkedText, fields, flag, number, optional, readFields } from "../config/field-types.js";
 import type { ConfigIssue } from "../config/issues.js";
 import { LandfallError, messageOf } from "../errors.js";
+import { UUID } from "../state/keys.js";
 
 const DEFAULT_PAGE = 50;
 const LARGEST_PAGE = 500;
-
-export const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
 
 const forceBody = fields({ force: optional(flag, "Also when that could undo what later batches did.") });
 

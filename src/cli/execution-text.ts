@@ -1,8 +1,8 @@
 import type { Problem } from "../errors.js";
 import { countsText } from "../state/record-counts.js";
-import { plural } from "../wording.js";
+import { formatDuration, plural } from "../wording.js";
 import type { ExecutionSummary, ResourceSummary } from "../workflow/summary.js";
-import { formatDuration, indented, printable, styled } from "./terminal.js";
+import { indented, printable, styled } from "./terminal.js";
 
 /** An execution for a person: a line for each resource, with its problems below it. */
 export function executionText(summary: ExecutionSummary, ms: number): string[] {

@@ -30,8 +30,3 @@ export function styled(style: "red" | "green" | "yellow" | "dim" | "bold", text:
 export function indented(text: string, by = "  "): string {
   return by + printable(text, { lines: true }).replaceAll("\n", `\n${by}`);
 }
-
-export function formatDuration(ms: number): string {
-  if (ms < 60_000) return `${(ms / 1000).toFixed(1)} s`;
-  return `${Math.floor(ms / 60_000)} min ${Math.floor((ms % 60_000) / 1000)} s`;
-}

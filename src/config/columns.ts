@@ -1,6 +1,6 @@
 /** Declared columns and their types, and the references that other settings make to them. */
 import { findByName, looseName } from "../column-names.js";
-import { decimalOf, formatType, isNested, parseType, type DataType } from "../data-type.js";
+import { formatType, isNested, isNumeric, parseType, type DataType } from "../data-type.js";
 import { messageOf } from "../errors.js";
 import { isRecord } from "./documents.js";
 import { unwrapJson } from "./field-types.js";
@@ -66,11 +66,6 @@ function checkFieldNames(type: DataType): void {
     if (problem) throw new Error(problem);
     checkFieldNames(field.type);
   }
-}
-
-export function isNumeric(type: DataType): boolean {
-  if (isNested(type)) return false;
-  return ["byte", "short", "integer", "long", "float", "double"].includes(type) || decimalOf(type) !== undefined;
 }
 
 export function checkFormatFits(format: string | undefined, type: DataType, field: string, report: Report): void {

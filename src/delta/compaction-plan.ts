@@ -1,4 +1,4 @@
-import type { Field } from "../data-type.js";
+import { isTemporal, type Field } from "../data-type.js";
 import type { AddFile } from "./actions.js";
 import { dataFieldsOf, physicalNaming, type TableDefinition } from "./definition.js";
 import type { Snapshot } from "./snapshot.js";
@@ -52,7 +52,7 @@ function inKeyOrder(definition: TableDefinition, files: AddFile[]): AddFile[] {
 }
 
 function rangesOf(files: AddFile[], { type }: Field, physicalName: string) {
-  const isText = type === "string" || type === "date" || type === "timestamp" || type === "timestamp_ntz";
+  const isText = type === "string" || isTemporal(type);
   const sortable = (text: string) => (isText ? text : Number(text));
   return files.flatMap((file) => {
     const bounds = recordedBounds(file, physicalName);

@@ -1,4 +1,4 @@
-import { decimalOf, isNested, type DataType, type Field } from "../data-type.js";
+import { decimalOf, isFloating, isNested, type DataType, type Field } from "../data-type.js";
 import type { ParquetFile } from "../engine/parquet.js";
 import type { Session } from "../engine/session.js";
 import { filePattern, identifier } from "../engine/sql.js";
@@ -46,7 +46,7 @@ export function formatStatistics(definition: TableDefinition, file: ParquetFile,
       const path = [...parent, nameOf(field)];
       if (isNested(field.type)) return field.type.type === "struct" ? leavesOf(field.type.fields, path) : [];
       const found = file.columnStats[path.map(identifier).join(".")] ?? {};
-      const bounded = floatsBounded || (field.type !== "float" && field.type !== "double");
+      const bounded = floatsBounded || !isFloating(field.type);
       const needsBounds = field.type !== "binary" && found.null_count !== String(file.rows);
       return [
         { path, nulls: found.null_count, needsBounds, ...(needsBounds && bounded && boundsOf(found, field.type)) },

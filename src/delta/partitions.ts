@@ -5,6 +5,8 @@ import type { AddFile } from "./actions.js";
 import { fieldsOf, partitionColumnsOf, physicalNaming, type TableDefinition } from "./definition.js";
 import { findByName, sameName } from "../column-names.js";
 
+/** What a Hive-style folder holds in place of a null. */
+export const NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__";
 /** File systems allow 255 bytes for a name, and Azure 1,024 characters for a path. */
 const MAX_FOLDER_NAME = 120;
 
@@ -88,7 +90,7 @@ export function partitionFolder(values: [key: string, value: string | null][]): 
   const escape = (text: string) =>
     text.replace(/[^\w.-]|^\.|\.$/gu, (char) => Buffer.from(char).toString("hex").toUpperCase().replace(/../g, "%$&"));
   return values
-    .map(([key, value]) => `${escape(key)}=${value === null ? "__HIVE_DEFAULT_PARTITION__" : escape(value)}`)
+    .map(([key, value]) => `${escape(key)}=${value === null ? NULL_PARTITION : escape(value)}`)
     .map((name) => (name.length > MAX_FOLDER_NAME ? name.slice(0, MAX_FOLDER_NAME).replace(/[%.].*$/, "") : name))
     .join("/");
 }

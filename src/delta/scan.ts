@@ -2,7 +2,7 @@ import { rm, writeFile } from "node:fs/promises";
 import { findByName } from "../column-names.js";
 import type { Field } from "../data-type.js";
 import type { LocalFile, Session } from "../engine/session.js";
-import { filePattern, identifier, literal, readParquet, sqlType } from "../engine/sql.js";
+import { filePattern, identifier, literal, readParquet, selectNone, sqlType } from "../engine/sql.js";
 import { LandfallError } from "../errors.js";
 import type { AddFile } from "./actions.js";
 import { columnMappingOf, dataFieldsOf, fieldsOf, physicalNaming, type TableDefinition } from "./definition.js";
@@ -38,10 +38,7 @@ export async function scanFiles(
   options: ScanOptions = {},
 ): Promise<Scan> {
   const columns = outputColumns(definition, files, options);
-  if (files.length === 0) {
-    const nulls = columns.map(({ name, type }) => `CAST(NULL AS ${sqlType(type)}) AS ${identifier(name)}`);
-    return { select: `SELECT ${nulls.join(", ")} WHERE false`, release: () => Promise.resolve() };
-  }
+  if (files.length === 0) return { select: selectNone(columns), release: () => Promise.resolve() };
 
   const held: LocalFile[] = [];
   const release = async () => void (await Promise.all(held.map((file) => file.release())));

@@ -1,4 +1,4 @@
-import { field, type DataType, type PrimitiveType } from "../data-type.js";
+import { field, isInteger, type DataType, type PrimitiveType } from "../data-type.js";
 import { literal } from "./sql.js";
 
 /**
@@ -12,7 +12,6 @@ export interface Spelling {
   json: (value: string) => string;
 }
 
-const BARE_IN_JSON: PrimitiveType[] = ["boolean", "byte", "short", "integer", "long"];
 const NANOS_PER_DAY = 86_400_000_000_000;
 const FIRST_DAY_OF_0001 = -719_162;
 const LAST_DAY_OF_9999 = 2_932_896;
@@ -24,7 +23,7 @@ const orJsonNull = (json: string) => `coalesce(${json}, 'null')`;
 
 /** A primitive whose canonical text is given by `text`; by default, DuckDB's own. */
 export function scalar(type: PrimitiveType, text = castToText): Spelling {
-  return { type, text, json: BARE_IN_JSON.includes(type) ? text : (value) => toJson(text(value)) };
+  return { type, text, json: type === "boolean" || isInteger(type) ? text : (value) => toJson(text(value)) };
 }
 
 export const binary = scalar("binary", (value) => `to_base64(${value})`);

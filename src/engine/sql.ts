@@ -61,6 +61,12 @@ export function sqlType(type: DataType): string {
   }
 }
 
+/** A query with these columns and no rows. */
+export function selectNone(columns: { name: string; type: DataType }[]): string {
+  const nulls = columns.map(({ name, type }) => `CAST(NULL AS ${sqlType(type)}) AS ${identifier(name)}`);
+  return `SELECT ${nulls.join(", ")} WHERE false`;
+}
+
 /** `TRY`, made to hold: DuckDB lifts a subexpression that occurs twice out of it, but never out of a lambda. */
 export function nullOnError(sql: string): string {
   return `list_transform([0], lambda _landfall_once: TRY(${sql}))[1]`;

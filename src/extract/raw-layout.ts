@@ -1,8 +1,7 @@
 import type { Place, Resource } from "../config/resource.js";
+import { NULL_PARTITION } from "../delta/partitions.js";
 import { joinPath } from "../storage/storage.js";
 import { readFilename } from "./filename-fields.js";
-
-export const NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__";
 
 /** The parts of the arrival time (UTC) that can partition raw and staging. */
 export function arrivalPartitions(at: number): Record<string, string> {
@@ -15,10 +14,10 @@ export function arrivalPartitions(at: number): Record<string, string> {
 export function batchFolders(resource: Resource, batchId: string, firstFile: string, at: number) {
   const { raw, error, rawPartitionColumns } = resource.extraction;
   const values = { ...arrivalPartitions(at), ...readFilename(resource, firstFile).values };
-  const partition = Object.fromEntries(rawPartitionColumns.map((name) => [name, values[name] ?? null]));
-  const folders = Object.entries(partition).map(
-    ([name, value]) => `${encodeURIComponent(name)}=${value === null ? NULL_PARTITION : encodeURIComponent(value)}`,
-  );
+  const folders = rawPartitionColumns.map((name) => {
+    const value = values[name] ?? null;
+    return `${encodeURIComponent(name)}=${value === null ? NULL_PARTITION : encodeURIComponent(value)}`;
+  });
   const below = (place: Place): Place => ({ ...place, path: joinPath(place.path, ...folders, batchId) });
-  return { partition, raw: below(raw), error: below(error) };
+  return { raw: below(raw), error: below(error) };
 }

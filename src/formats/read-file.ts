@@ -3,7 +3,7 @@ import type { FileFormat } from "../config/resource.js";
 import { gunzip, tooLargeUnpacked } from "./archive/inflate.js";
 import { extensionOf, formatOf, mislabelling, packingOf } from "./identify.js";
 import { UnreadableFile, type InputFile, type Piece, type Reader, type ReadRequest } from "./reader.js";
-import { peek } from "./text/chunks.js";
+import { headOf } from "./text/chunks.js";
 
 const HEAD_BYTES = 4096;
 /** A file up to this size is fetched once and kept in memory. */
@@ -95,8 +95,7 @@ function refuseDocument(file: InputFile, entries: InputFile[]): void {
 async function withHead(file: InputFile): Promise<{ file: InputFile; head: Buffer }> {
   const small = file.size !== undefined && file.size <= SMALL_BYTES;
   const range = small || file.size === undefined ? undefined : { start: 0, end: HEAD_BYTES };
-  const { head, chunks } = await peek(file.read(range), small ? Infinity : HEAD_BYTES);
-  await chunks.return();
+  const head = await headOf(file.read(range), small ? Infinity : HEAD_BYTES);
   if (!small) return { file, head };
   return { file: { ...file, read: (range) => Readable.from([head.subarray(range?.start, range?.end)]) }, head };
 }

@@ -1,8 +1,8 @@
 import { unescape } from "node:querystring";
 import { findByName } from "../column-names.js";
 import type { Extraction } from "../config/resource.js";
+import { NULL_PARTITION } from "../delta/partitions.js";
 import { literal } from "../engine/sql.js";
-import { NULL_PARTITION } from "../extract/raw-layout.js";
 import type { Layout } from "../formats/reader.js";
 
 /** The columns that Spark keeps out of its part files, and in the names of their folders: `region=east/`. */

@@ -1,10 +1,9 @@
 import type { Column, Target } from "../config/resource.js";
 import type { Settings, WarehouseEndpoint } from "../config/settings.js";
-import { isNested } from "../data-type.js";
+import { isFloating, isNested } from "../data-type.js";
 import { identifier } from "../engine/sql.js";
 import { LandfallError } from "../errors.js";
 import { joinPath } from "../storage/storage.js";
-import { isFloating } from "../values/reading.js";
 import { maxBytesOf, warehouseTypeOf } from "../warehouse/types.js";
 import { WarehouseTable } from "../warehouse/writer.js";
 import { storeWinners } from "./changes.js";

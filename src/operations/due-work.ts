@@ -1,14 +1,14 @@
-import { Cron } from "croner";
 import type { Resource, ResourceId } from "../config/resource.js";
 import { toProblem } from "../errors.js";
 import { INTAKE } from "../extract/intake.js";
 import { surveyLanding } from "../extract/survey.js";
 import type { Runtime } from "../runtime.js";
-import { isAbandoned } from "../state/lease.js";
 import { Ledger } from "../state/ledger.js";
-import type { Batch, Intake, Lease } from "../state/records.js";
+import type { Batch, Intake } from "../state/records.js";
 import { correctionOf, holdOn } from "../workflow/claim.js";
-import { configuredResources } from "../workflow/resources.js";
+import { validResources } from "../workflow/resources.js";
+import { isLive } from "./activity.js";
+import { nextTick } from "./schedule.js";
 
 const FIRST_PAUSE_MS = 15_000;
 const LONGEST_PAUSE_MS = 30 * 60_000;
@@ -37,15 +37,15 @@ export async function sourcesWithWork(runtime: Runtime, settleSeconds = Infinity
 /** Hands out each tick of a `schedule` once. Ticks that were missed while nothing ran count as one. */
 export async function takeDueSchedules(runtime: Runtime): Promise<ResourceId[]> {
   const due: ResourceId[] = [];
-  for (const { source, name, schedule } of await activeResources(runtime)) {
+  for (const resource of await activeResources(runtime)) {
+    const { source, name, schedule } = resource;
     if (schedule === undefined) continue;
     const now = runtime.now();
     const ledger = new Ledger(runtime.store, { source, name });
     const ticked = await ledger.update<{ schedule: string; since: number }, boolean>("schedule", (last) => {
       const value = { schedule, since: now };
       if (last?.schedule !== schedule) return { value, result: false };
-      const next = new Cron(schedule, { timezone: "UTC" }).nextRun(new Date(last.since));
-      return next && next.getTime() <= now ? { value, result: true } : { result: false };
+      return (nextTick(resource, last.since) ?? Infinity) <= now ? { value, result: true } : { result: false };
     });
     if (ticked || (await isRetryDue(runtime, ledger))) due.push({ source, name });
   }
@@ -53,7 +53,7 @@ export async function takeDueSchedules(runtime: Runtime): Promise<ResourceId[]> 
 }
 
 async function activeResources(runtime: Runtime): Promise<Resource[]> {
-  return (await configuredResources(runtime)).flatMap(({ resource }) => (resource?.active ? [resource] : []));
+  return (await validResources(runtime)).filter(({ active }) => active);
 }
 
 async function outlook(runtime: Runtime, resource: Resource, settleSeconds: number) {
@@ -65,14 +65,14 @@ async function outlook(runtime: Runtime, resource: Resource, settleSeconds: numb
     resource,
     Math.min(settleSeconds, resource.extraction.quietSeconds),
   );
-  const hasFiles = isFree(runtime, intake?.lease) && (intake?.current !== undefined || landing.ready.length > 0);
+  const hasFiles = !isLive(runtime, intake?.lease) && (intake?.current !== undefined || landing.ready.length > 0);
   const load = await loadOutlook(runtime, ledger, resource);
   return { hasFiles, load: load === "idle" && landing.readyAt !== undefined ? "stuck" : load };
 }
 
 async function loadOutlook(runtime: Runtime, ledger: Ledger, resource: Resource): Promise<"idle" | "ready" | "stuck"> {
   const head = await ledger.head();
-  if (!isFree(runtime, head.lease)) return "stuck";
+  if (isLive(runtime, head.lease)) return "stuck";
   const started = head.current === undefined ? undefined : await ledger.batch(head.current);
   if (started) return hasRested(runtime, started) ? "ready" : "stuck";
   const blocker = await holdOn(ledger, resource, head);
@@ -89,8 +89,4 @@ async function isRetryDue(runtime: Runtime, ledger: Ledger): Promise<boolean> {
 
 function hasRested({ now }: Runtime, { tries, updatedAt, problem }: Batch): boolean {
   return !problem || now() - updatedAt >= Math.min(FIRST_PAUSE_MS * 2 ** (tries - 1), LONGEST_PAUSE_MS);
-}
-
-function isFree({ now, settings }: Runtime, lease: Lease | undefined): boolean {
-  return !lease || isAbandoned(lease, now(), settings.retries.staleAfterSeconds);
 }

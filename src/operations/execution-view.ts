@@ -3,7 +3,7 @@ import type { Runtime } from "../runtime.js";
 import { hasStopped } from "../state/lease.js";
 import { Ledger } from "../state/ledger.js";
 import { NO_ROWS, type Execution, type ExecutionTotals, type RunStatus } from "../state/records.js";
-import { CRASH } from "../workflow/release.js";
+import { CUT_SHORT } from "../workflow/release.js";
 import { summarizeResults, type ResourceSummary, type RunResult } from "../workflow/summary.js";
 import { activitiesOf, isoTime, type Activity } from "./activity.js";
 import { COUNT_LIMIT } from "./status.js";
@@ -35,7 +35,7 @@ export interface ExecutionView extends Omit<ExecutionListing, keyof ExecutionTot
 export function listedExecution(execution: Execution): ExecutionListing {
   const { id, trigger, startedAt, endedAt, process, totals, resources } = execution;
   const isCutShort = endedAt === undefined && hasStopped({ executionId: id, process });
-  const problem = isCutShort ? { ...CRASH, message: "the execution was cut short" } : execution.problem;
+  const problem = isCutShort ? CUT_SHORT : execution.problem;
   return {
     execution_id: id,
     trigger,

@@ -1,3 +1,4 @@
+import { showPlace } from "../config/places.js";
 import type { Place, Resource, ResourceId } from "../config/resource.js";
 import { checkpoint, cleanLog, compact, vacuum } from "../delta/upkeep.js";
 import { writeDataFiles } from "../delta/write.js";
@@ -13,7 +14,7 @@ import { Executions } from "../state/executions.js";
 import { forgetBatch, Ledger, needsAttention, runKey } from "../state/ledger.js";
 import type { Batch } from "../state/records.js";
 import { joinPath, type Storage } from "../storage/storage.js";
-import { configuredResources } from "../workflow/resources.js";
+import { validResources } from "../workflow/resources.js";
 import { recover } from "./recover.js";
 
 const DAY_MS = 24 * 3600_000;
@@ -45,7 +46,7 @@ export async function maintain(runtime: Runtime): Promise<Maintained> {
     stopIfInterrupted(runtime);
     await work().catch((error: unknown) => done.errors.push(toProblem(error, "maintain")));
   };
-  const resources = (await configuredResources(runtime)).flatMap(({ resource }) => resource ?? []);
+  const resources = await validResources(runtime);
   const published = [...STATE_TABLES].map(([name, table]) => ({
     path: joinPath("Tables", PUBLISHED_SCHEMA, name),
     table,
@@ -82,16 +83,13 @@ async function keepUp(runtime: Runtime, place: Place): Promise<Maintained["table
     const { checkpointsWritten } = await checkpoint(session, table);
     const { filesDeleted } = await vacuum(session, table, { now: runtime.now() });
     const { logFilesDeleted } = await cleanLog(session, table, { now: runtime.now() });
-    const counts = {
-      files_deleted: filesDeleted,
-      log_files_deleted: logFilesDeleted,
-      checkpoints_written: checkpointsWritten,
-    };
     return [
       {
-        table: joinPath(place.workspace ?? "", place.lakehouse ?? "", place.path),
+        table: showPlace(place),
         files_compacted: filesRemoved,
-        ...counts,
+        files_deleted: filesDeleted,
+        log_files_deleted: logFilesDeleted,
+        checkpoints_written: checkpointsWritten,
       },
     ];
   });

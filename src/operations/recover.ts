@@ -6,7 +6,7 @@ import { hasStopped, isAbandoned } from "../state/lease.js";
 import { Ledger } from "../state/ledger.js";
 import type { Batch, Execution } from "../state/records.js";
 import { sendAlerts } from "../workflow/alerts.js";
-import { CRASH, releaseChanges } from "../workflow/release.js";
+import { CRASH, CUT_SHORT, releaseChanges } from "../workflow/release.js";
 
 /** An execution elsewhere that has not ended by now, and holds no claim, is taken to have been cut short. */
 const EXECUTION_PATIENCE_MS = 24 * 3600_000;
@@ -65,12 +65,7 @@ async function closeExecutions({ store, now }: Runtime, working: Set<string | un
     await executions.update(id, (execution) => {
       if (!execution || !isOver(execution)) return undefined;
       closed.add(id);
-      return {
-        ...execution,
-        status: "failed",
-        endedAt: now(),
-        problem: { ...CRASH, message: "the execution was cut short" },
-      };
+      return { ...execution, status: "failed", endedAt: now(), problem: CUT_SHORT };
     });
   }
   return [...closed];

@@ -4,14 +4,13 @@ import { relocateFiles } from "../extract/relocation.js";
 import type { Runtime } from "../runtime.js";
 import { Catalog } from "../state/catalog.js";
 import { deliveryOf, latestDelivery, saveDelivery } from "../state/deliveries.js";
+import { UUID } from "../state/keys.js";
 import { Ledger, saveBatch } from "../state/ledger.js";
 import { closeAttempt, type Batch, type Head } from "../state/records.js";
 import { joinPath } from "../storage/storage.js";
 import { describeFiles } from "../workflow/batch-report.js";
 import { hasLanded, jobOf } from "../workflow/claim.js";
 import { readResource } from "../workflow/resources.js";
-
-const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
 
 /** A batch after `retry` or `dismiss`. */
 export interface Repaired {

@@ -36,12 +36,8 @@ export async function queueReplays(runtime: Runtime, id: ResourceId, { force = f
   return { queued: safe.length, withheld };
 }
 
-function replayBatch(
-  { id, executionId, inbound, raw, error, partition }: Batch,
-  { turn }: Replayable,
-  now: number,
-): Batch {
-  const places = { inbound, raw, error, partition };
+function replayBatch({ id, executionId, inbound, raw, error }: Batch, { turn }: Replayable, now: number): Batch {
+  const places = { inbound, raw, error };
   // `!` sorts before the key of any file, so replays go first, and among themselves by id.
   const queueing = { state: "pending", order: "!", turn, late: true, tries: 0 } as const;
   const contents = { replayOf: id, files: [], fileCount: 0, bytes: 0, attempts: [] };

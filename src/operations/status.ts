@@ -6,7 +6,8 @@ import { Ledger } from "../state/ledger.js";
 import type { DayTotals, Run } from "../state/records.js";
 import { configuredResources, type Configured } from "../workflow/resources.js";
 import { activitiesOf, isoTime, type Activity } from "./activity.js";
-import { nextTick, troublesOf, type Trouble } from "./troubles.js";
+import { nextTick } from "./schedule.js";
+import { troublesOf, type Trouble } from "./troubles.js";
 
 /** Indexes are read this far and no further, so a count of this size means "at least". */
 export const COUNT_LIMIT = 1000;

@@ -1,4 +1,3 @@
-import { Cron } from "croner";
 import { labelOf, type Resource, type ResourceId } from "../config/resource.js";
 import { messageOf } from "../errors.js";
 import type { Runtime } from "../runtime.js";
@@ -10,6 +9,7 @@ import { holdOn } from "../workflow/claim.js";
 import { CRASH } from "../workflow/release.js";
 import { resourceOf, type Configured } from "../workflow/resources.js";
 import { isLive, isoTime } from "./activity.js";
+import { nextTick } from "./schedule.js";
 
 const BATCHES_SHOWN = 5;
 /** How long after a tick of its schedule a resource may take to end its run. */
@@ -101,11 +101,6 @@ function lateness({ now }: Runtime, { id, entry, resource }: Configured, { head,
   if (due === undefined || now() < due + SCHEDULE_GRACE_MS) return [];
   const message = `its schedule (${resource?.schedule}) came due, and nothing ran: schedules need landfall watch or the function app`;
   return [trouble("late", message, due, run)];
-}
-
-export function nextTick(resource: Resource | undefined, after: number): number | undefined {
-  if (!resource?.active || resource.schedule === undefined) return undefined;
-  return new Cron(resource.schedule, { timezone: "UTC" }).nextRun(new Date(after))?.getTime();
 }
 
 function afterTries(batch: Batch): string {

@@ -1,4 +1,5 @@
 import { looseName, sameName } from "../column-names.js";
+import { showPlace } from "../config/places.js";
 import type { Resource, TablePlace } from "../config/resource.js";
 import { field, type Field } from "../data-type.js";
 import { LandfallError } from "../errors.js";
@@ -62,9 +63,7 @@ export function findTable(tables: LakeTable[], name: TableName): LakeTable | und
   );
   const exact = inScope.filter(({ table }) => sameName(table, name.table));
   const matches = exact.length > 0 ? exact : inScope.filter(({ table }) => looseName(table) === looseName(name.table));
-  const places = new Map(
-    matches.map((match) => [joinPath(match.workspace ?? "", match.lakehouse ?? "", match.path), match]),
-  );
+  const places = new Map(matches.map((match) => [showPlace(match), match]));
   if (places.size <= 1) return matches[0];
   const choices = [...places.values()].map(({ lakehouse, schema, table }) =>
     [lakehouse, schema, table].filter(Boolean).join("."),

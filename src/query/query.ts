@@ -5,9 +5,10 @@ import { scanFiles } from "../delta/scan.js";
 import { DeltaTable } from "../delta/table.js";
 import { Engine } from "../engine/engine.js";
 import type { Session } from "../engine/session.js";
-import { filePattern, identifier, literal, sqlType } from "../engine/sql.js";
+import { filePattern, identifier, literal, selectNone } from "../engine/sql.js";
 import { LandfallError, messageOf } from "../errors.js";
 import { openTable, type Runtime } from "../runtime.js";
+import { isUrl } from "../storage/azure-location.js";
 import { openLocation } from "../storage/lake.js";
 import { listOf } from "../wording.js";
 import { CONFIG_TABLES } from "./config-tables.js";
@@ -83,18 +84,14 @@ async function selectFor(scope: Scope, name: TableName): Promise<string | undefi
 
   const found =
     findTable(configuredTables(resources), name) ?? findTable(await discoveredTables(runtime, name.schema), name);
-  return found && ((await selectDelta(scope, await openTable(runtime, found))) ?? emptySelect(found));
+  if (!found) return undefined;
+  return (await selectDelta(scope, await openTable(runtime, found))) ?? (found.promised && selectNone(found.promised));
 }
 
 async function selectDelta({ session, readable }: Scope, table: DeltaTable): Promise<string | undefined> {
   const snapshot = await table.snapshot(session);
   readable.add(table.storage.localPath(""));
   return snapshot && (await scanFiles(session, table, snapshot.definition, snapshot.files)).select;
-}
-
-function emptySelect({ promised }: LakeTable): string | undefined {
-  const columns = promised?.map(({ name, type }) => `CAST(NULL AS ${sqlType(type)}) AS ${identifier(name)}`);
-  return columns && `SELECT ${columns.join(", ")} WHERE false`;
 }
 
 async function everyName({ runtime, resources, tables }: Scope): Promise<TableName[]> {
@@ -109,7 +106,7 @@ async function everyName({ runtime, resources, tables }: Scope): Promise<TableNa
 }
 
 async function confine({ runtime, session, readable }: Scope): Promise<void> {
-  const lakehouses = Object.values(runtime.settings.lakehouses).filter((location) => !location.includes("://"));
+  const lakehouses = Object.values(runtime.settings.lakehouses).filter((location) => !isUrl(location));
   // DuckDB checks a reader's pattern as it is written, and then each file that it matches.
   const folders = [...readable, ...lakehouses].flatMap((folder) =>
     folder === undefined ? [] : [literal, filePattern].map((quote) => quote(resolve(folder) + sep)),

@@ -1,6 +1,6 @@
 /** SQL for whether a value lies beyond a bound of `value_ranges`. */
 import { isIsoDate } from "../config/text-fields.js";
-import { decimalOf, formatType, type DataType } from "../data-type.js";
+import { decimalOf, formatType, isFloating, isInteger, type DataType } from "../data-type.js";
 import { literal, sqlType } from "../engine/sql.js";
 import { Refusal } from "./rule-error.js";
 
@@ -8,7 +8,6 @@ export type Side = "min" | "max";
 
 const NUMBER = /^([+-]?)(?=\.?\d)(\d*)\.?(\d*)(?:e([+-]?\d{1,3}))?$/i;
 const TIMESTAMP = /^(\d{4}-\d\d-\d\d)[T ]((?:[01]\d|2[0-3]):[0-5]\d)(:[0-5]\d(?:\.\d+)?)? ?(Z|[+-]\d\d(?::?\d\d)?)?$/;
-const WHOLE_NUMBERS: DataType[] = ["byte", "short", "integer", "long"];
 
 /** The type that a text column is read as, to be compared with `bound`. */
 export function typeOfBound(bound: string): DataType {
@@ -21,10 +20,10 @@ export function typeOfBound(bound: string): DataType {
 export function beyondSql(value: string, type: DataType, side: Side, bound: string, timeZone: string): string {
   const beyond = side === "min" ? "<" : ">";
   const kind = typeOfBound(bound);
-  const scale = WHOLE_NUMBERS.includes(type) ? 0 : decimalOf(type)?.scale;
+  const scale = isInteger(type) ? 0 : decimalOf(type)?.scale;
 
   if (kind === "double" && scale !== undefined) return beyondExactly(value, scale, side, bound);
-  if (kind === "double" && (type === "double" || type === "float")) {
+  if (kind === "double" && isFloating(type)) {
     // In the column's own precision, or the float 0.1 would be above the bound 0.1.
     const nearest = type === "float" ? Math.fround(Number(bound)) : Number(bound);
     return `(isnan(${value}) OR CAST(${value} AS DOUBLE) ${beyond} CAST('${nearest}' AS DOUBLE))`;

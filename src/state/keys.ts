@@ -1,5 +1,8 @@
 import { createHash } from "node:crypto";
 
+/** The form of the ids of batches and executions. */
+export const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
+
 /** A short, key-safe stand-in for any text. */
 export function digest(...parts: string[]): string {
   return createHash("sha256").update(JSON.stringify(parts)).digest("hex").slice(0, 32);

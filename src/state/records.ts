@@ -40,7 +40,6 @@ export interface Batch {
   /** This batch's own folders. */
   raw: Place;
   error: Place;
-  partition: Record<string, string | null>;
   /** Its place in the resource's queue. */
   order: string;
   /** The first files; `Ledger.filesOf` gives them all. */

@@ -1,12 +1,12 @@
 import type { ValueOptions } from "../config/resource.js";
-import { isNested, type ArrayType, type DataType, type MapType, type StructType } from "../data-type.js";
+import { isNested, isNumeric, type ArrayType, type DataType, type MapType, type StructType } from "../data-type.js";
 import { identifier, literal, sqlType } from "../engine/sql.js";
 import { castScalar } from "./cast-scalar.js";
 import { cleanText } from "./clean.js";
 import { complain, firstNotNull, firstOf, mapList, using, type Cast } from "./expressions.js";
 import { searchedTree, shapeName } from "./json-search.js";
 import { fieldFor, knownTree, located, NUMBER_TAG, tagged, untagged } from "./json-tree.js";
-import { isFreeText, isNumeric, PLAIN_READING, type Origin } from "./reading.js";
+import { isFreeText, PLAIN_READING, type Origin } from "./reading.js";
 
 /** A position in a nested value. */
 interface Place {

@@ -1,5 +1,5 @@
 import type { Column, ValueOptions } from "../config/resource.js";
-import { decimalOf, type DataType } from "../data-type.js";
+import { decimalOf, isFloating, isInteger, type DataType } from "../data-type.js";
 import { literal, sqlType } from "../engine/sql.js";
 import { anyOf, complain, firstOf, isNot, matches, using, type Cast } from "./expressions.js";
 import {
@@ -15,7 +15,7 @@ import {
   printedNumber,
   ungroupedNumber,
 } from "./number-spellings.js";
-import { isFloating, isFreeText, isInteger, type DecimalMark, type Origin, type Reading } from "./reading.js";
+import { isFreeText, type DecimalMark, type Origin, type Reading } from "./reading.js";
 
 /** How one column of one file spells its numbers, once settings, reading and origin are weighed. */
 interface Notation {

@@ -1,10 +1,11 @@
 import type { Column, ValueOptions } from "../config/resource.js";
+import { isNumeric, isTemporal } from "../data-type.js";
 import { literal, nullOnError } from "../engine/sql.js";
 import { castNumber } from "./cast-number.js";
 import { castTime } from "./cast-time.js";
 import { NOT_TEXT, unpadded } from "./clean.js";
 import { complain, firstOf, isNot, matches, using, type Cast } from "./expressions.js";
-import { isFreeText, isNumeric, isTemporal, type Origin, type Reading } from "./reading.js";
+import { isFreeText, type Origin, type Reading } from "./reading.js";
 
 /** DuckDB itself reads true, t, yes, y and 1, and their opposites. The foreign words are what Excel and SAP write. */
 const TRUE_WORDS = "on|1[.,]00?|wahr|ja|vrai|oui|verdadero|verdadeiro|vero|s[ií]|waar";

@@ -1,10 +1,10 @@
 import type { Column, ValueOptions } from "../config/resource.js";
-import type { DataType } from "../data-type.js";
+import { isTemporal, type DataType } from "../data-type.js";
 import { literal, sqlType } from "../engine/sql.js";
 import { anyOf, complain, firstOf, isNot, matches, using, type Branch, type Cast } from "./expressions.js";
 import { isoBranch } from "./iso-text.js";
 import { orderOf, strptimeFormat, translatePattern } from "./java-pattern.js";
-import { isFreeText, isTemporal, type DateOrder, type Origin, type Reading } from "./reading.js";
+import { isFreeText, type DateOrder, type Origin, type Reading } from "./reading.js";
 import { COMPACT, ISO, MONTHS, SHORT_YEAR, UNIVERSAL_SPELLINGS, YEAR_LAST, yearLast } from "./time-spellings.js";
 
 const DAY_MICROS = 86_400_000_000;

@@ -1,9 +1,9 @@
 import type { Column, ValueOptions } from "../config/resource.js";
-import { isNested } from "../data-type.js";
+import { isNested, isNumeric } from "../data-type.js";
 import { castNested } from "./cast-nested.js";
 import { castScalar } from "./cast-scalar.js";
 import { firstOf, type Cast } from "./expressions.js";
-import { isNumeric, type Origin, type Reading } from "./reading.js";
+import type { Origin, Reading } from "./reading.js";
 
 export type { Cast };
 

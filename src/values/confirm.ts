@@ -1,12 +1,12 @@
 import type { ValueOptions } from "../config/resource.js";
-import type { DataType } from "../data-type.js";
+import { isInteger, type DataType } from "../data-type.js";
 import type { Session } from "../engine/session.js";
 import { MAX_PRECISION, roomyDecimal } from "../engine/types.js";
 import { plainNumber, withoutExponent } from "./cast-number.js";
 import { castTime } from "./cast-time.js";
 import { firstOf, matches, using } from "./expressions.js";
 import { NOT_FINITE } from "./number-spellings.js";
-import { isFreeText, isInteger, PLAIN_READING, type Origin, type Reading } from "./reading.js";
+import { isFreeText, PLAIN_READING, type Origin, type Reading } from "./reading.js";
 import { stacked, withOpen, type TextSource } from "./tally.js";
 
 /** A type that a column's text looks like. */

@@ -1,6 +1,5 @@
-import { decimalOf, type DataType } from "../data-type.js";
+import { decimalOf, isFloating, isNumeric, isTemporal, type DataType } from "../data-type.js";
 import { wholeMatcher } from "./expressions.js";
-import { isFloating, isNumeric, isTemporal } from "./reading.js";
 import {
   COMPACT,
   MONTHS,

@@ -1,8 +1,8 @@
-import type { DataType } from "../data-type.js";
+import { isFloating, type DataType } from "../data-type.js";
 import { anyOf, escapeRegex, matches } from "./expressions.js";
 import { translatePattern } from "./java-pattern.js";
 import { anyNumber, CURRENCIES, EITHER_MARK, NOT_FINITE, PLAIN_EXPONENT, PLAIN_NUMBER } from "./number-spellings.js";
-import { isFloating, type DateOrder, type DecimalMark, type Reading } from "./reading.js";
+import type { DateOrder, DecimalMark, Reading } from "./reading.js";
 import type { Clues, Tally } from "./tally.js";
 import { COMPACT, ISO, UNIVERSAL_SPELLINGS, YEAR_LAST } from "./time-spellings.js";
 

@@ -1,9 +1,9 @@
 import type { ValueOptions } from "../config/resource.js";
-import type { DataType } from "../data-type.js";
+import { isFloating, isNumeric, type DataType } from "../data-type.js";
 import type { Session } from "../engine/session.js";
 import { confirm, type Proposal } from "./confirm.js";
 import { guessesFor, type Guess } from "./guesses.js";
-import { isFloating, isNumeric, PLAIN_READING, type Reading } from "./reading.js";
+import { PLAIN_READING, type Reading } from "./reading.js";
 import { extremes, glance, Tally, tallyAll, type TextSource } from "./tally.js";
 import { storable, unify } from "./unify.js";
 

@@ -1,8 +1,8 @@
-import type { DataType } from "../data-type.js";
+import { isTemporal, type DataType } from "../data-type.js";
 import { LandfallError } from "../errors.js";
 import { readConstant } from "./constant.js";
 import { escapeRegex } from "./expressions.js";
-import { isTemporal, type DateOrder } from "./reading.js";
+import type { DateOrder } from "./reading.js";
 import {
   MERIDIEM,
   MONTH_NAME,

@@ -1,4 +1,4 @@
-import { decimalOf, type DataType } from "../data-type.js";
+import { isNumeric, isTemporal, type DataType } from "../data-type.js";
 
 /** What a file says of one of its columns. */
 export interface Origin {
@@ -51,20 +51,4 @@ export function formatOf(reading: Reading, type: DataType): string | undefined {
 
 export function isFreeText(origin: Origin): boolean {
   return origin.type === undefined || origin.type === "string";
-}
-
-export function isInteger(type: DataType): boolean {
-  return type === "byte" || type === "short" || type === "integer" || type === "long";
-}
-
-export function isFloating(type: DataType): boolean {
-  return type === "float" || type === "double";
-}
-
-export function isNumeric(type: DataType): boolean {
-  return isInteger(type) || isFloating(type) || decimalOf(type) !== undefined;
-}
-
-export function isTemporal(type: DataType): boolean {
-  return type === "date" || type === "timestamp" || type === "timestamp_ntz";
 }

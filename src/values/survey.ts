@@ -1,9 +1,10 @@
 import type { Column, ValueOptions } from "../config/resource.js";
+import { isNumeric, isTemporal } from "../data-type.js";
 import type { Session } from "../engine/session.js";
 import { givenFormat } from "./cast-time.js";
 import { NUMBER_CLUES, numberReading, TIME_CLUES, timeReading } from "./evidence.js";
 import { givenMark } from "./number-spellings.js";
-import { isNumeric, isTemporal, PLAIN_READING, type Reading } from "./reading.js";
+import { PLAIN_READING, type Reading } from "./reading.js";
 import { glance, Tally, tallyAll, type TextSource } from "./tally.js";
 
 export type { TextSource };

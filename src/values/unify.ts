@@ -1,6 +1,15 @@
 import { looseName, safeName, sameName } from "../column-names.js";
-import { decimalOf, field, isNested, type DataType, type Field } from "../data-type.js";
-import { isFloating, isInteger, isNumeric, isTemporal } from "./reading.js";
+import {
+  decimalOf,
+  field,
+  isFloating,
+  isInteger,
+  isNested,
+  isNumeric,
+  isTemporal,
+  type DataType,
+  type Field,
+} from "../data-type.js";
 
 /** The time that DuckDB takes to plan a cast doubles with each array or map inside another. */
 const MAX_COLLECTION_DEPTH = 10;

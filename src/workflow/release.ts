@@ -17,6 +17,8 @@ export const CRASH: Problem = {
   context: {},
 };
 
+export const CUT_SHORT: Problem = { ...CRASH, message: "the execution was cut short" };
+
 /** Gives a claimed batch back after a failure, and resolves to its state. Undefined if the claim was already gone. */
 export function release(runtime: Runtime, id: ResourceId, token: string, problem: Problem) {
   const ledger = new Ledger(runtime.store, id);

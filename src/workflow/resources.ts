@@ -33,6 +33,11 @@ export async function configuredResources(runtime: Runtime): Promise<Configured[
   });
 }
 
+/** Those of them that are valid under this environment. */
+export async function validResources(runtime: Runtime): Promise<Resource[]> {
+  return (await configuredResources(runtime)).flatMap(({ resource }) => resource ?? []);
+}
+
 /** The resource as the config table has it now. */
 export async function readResource(runtime: Runtime, id: ResourceId): Promise<Resource> {
   const entry = await new Catalog(runtime.store).entry(id);

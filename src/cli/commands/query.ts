@@ -3,7 +3,7 @@ import { InvalidArgumentError, Option } from "commander";
 import { InvalidConfig } from "../../config/issues.js";
 import { LandfallError } from "../../errors.js";
 import type { Project } from "../../project.js";
-import { configuredResources } from "../../workflow/resources.js";
+import { validResources } from "../../workflow/resources.js";
 import { withProject, type CommandSpec, type Context, type Result } from "../command.js";
 import type { ResultFormat } from "../result-formats.js";
 
@@ -59,7 +59,7 @@ async function printResult(
     import("../../query/query.js"),
     import("../result-formats.js"),
   ]);
-  const resources = (await configuredResources(runtime)).flatMap(({ resource }) => resource ?? []);
+  const resources = await validResources(runtime);
   await withQuery(runtime, { sql, resources, tables }, async (session) => {
     context.signal.addEventListener("abort", () => session.connection.interrupt());
     for await (const part of formatResult(session, sql, format)) {

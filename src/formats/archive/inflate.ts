@@ -1,6 +1,7 @@
 import { pipeline, Readable, type Transform } from "node:stream";
 import { createGunzip } from "node:zlib";
 import { codeOf, messageOf } from "../../errors.js";
+import { formatCount } from "../../wording.js";
 import { UnreadableFile, type InputFile } from "../reader.js";
 
 export const ZLIB_OPTIONS = { chunkSize: 1 << 20 };
@@ -26,6 +27,6 @@ export async function* inflate(
 }
 
 export function tooLargeUnpacked(file: InputFile, limit: number): UnreadableFile {
-  const size = limit.toLocaleString("en-US");
+  const size = formatCount(limit);
   return new UnreadableFile(file, `it unpacks to more than ${size} bytes; raise limits.max_unpacked_size`);
 }

@@ -1,3 +1,4 @@
+import { formatCount } from "../../wording.js";
 import { UnreadableFile, type InputFile } from "../reader.js";
 import { lineEnd, nextLine, PADDING } from "./tokenizer.js";
 
@@ -6,7 +7,7 @@ const CR = 0x0d;
 const BLANK = new RegExp(`^[${PADDING}\\r\\n,;|]*$`);
 
 export function recordTooLarge(file: InputFile, limit: number, cause = ""): UnreadableFile {
-  const size = limit.toLocaleString("en-US");
+  const size = formatCount(limit);
   return new UnreadableFile(file, `a record is larger than ${size} bytes${cause}; raise limits.max_record_size`);
 }
 

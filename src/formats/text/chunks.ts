@@ -26,6 +26,13 @@ export async function peek(source: AsyncIterable<Uint8Array>, bytes: number): Pr
   return { head: value ?? Buffer.alloc(0), chunks };
 }
 
+/** At least the first `bytes` of a stream, unless it is shorter. The rest is left unread. */
+export async function headOf(source: AsyncIterable<Uint8Array>, bytes: number): Promise<Buffer> {
+  const { head, chunks } = await peek(source, bytes);
+  await chunks.return();
+  return head;
+}
+
 /** Once for the peek, and once for the stream. */
 function twice(head: Buffer): Buffer[] {
   return [head, head];

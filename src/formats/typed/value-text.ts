@@ -1,6 +1,6 @@
 /** Canonical text (see `SourceColumn.type`) of values decoded in JavaScript. `engine/canonical-text` is its SQL twin. */
 import { isUtf8 } from "node:buffer";
-import { isNested, type DataType } from "../../data-type.js";
+import { isInteger, isNested, type DataType } from "../../data-type.js";
 import { Refusal } from "./refusal.js";
 
 /** Null stands for a null value. */
@@ -11,11 +11,10 @@ export type TickDigits = 0 | 3 | 6 | 9;
 
 const TICKS_PER_SECOND = { 0: 1n, 3: 1000n, 6: 1_000_000n, 9: 1_000_000_000n };
 const DAYS_IN_400_YEARS = 146_097;
-const BARE_IN_JSON: DataType[] = ["boolean", "byte", "short", "integer", "long"];
 
 /** How the text of a value of `type` becomes a part of a nested value. */
 export function jsonOf(type: DataType): (text: Text) => string {
-  if (isNested(type) || BARE_IN_JSON.includes(type)) return (text) => text ?? "null";
+  if (isNested(type) || type === "boolean" || isInteger(type)) return (text) => text ?? "null";
   if (type !== "float" && type !== "double") return (text) => JSON.stringify(text);
   return (text) => (text === "NaN" || text?.endsWith("Infinity") ? `"${text}"` : (text ?? "null"));
 }

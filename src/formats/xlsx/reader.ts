@@ -1,6 +1,7 @@
 import { openZip } from "../archive/zip.js";
 import { cutPieces, type Filling } from "../cut-pieces.js";
 import { UnreadableFile, type InputFile, type Reader, type ReadRequest } from "../reader.js";
+import { headOf } from "../text/chunks.js";
 import { Parts } from "./parts.js";
 import { chooseSheet } from "./sheet-choice.js";
 import { readRows, type Remarks, type Row } from "./sheet-rows.js";
@@ -47,11 +48,7 @@ async function* fill(table: SheetTable, request: ReadRequest, workbook: Workbook
 }
 
 async function checkIsZip(file: InputFile): Promise<void> {
-  let start = "";
-  for await (const bytes of file.read()) {
-    start += Buffer.from(bytes.subarray(0, 4)).toString("hex");
-    if (start.length >= COMPOUND_FILE.length) break;
-  }
+  const start = (await headOf(file.read(), 4)).toString("hex", 0, 4);
   if (start === "") throw new UnreadableFile(file, "the file is empty");
   if (start.startsWith(COMPOUND_FILE)) {
     throw new UnreadableFile(file, "it is an encrypted workbook or a legacy .xls; save it as .xlsx without a password");

@@ -2,6 +2,7 @@ import { checkColumnCount, maxColumns } from "../column-limit.js";
 import { cutPieces } from "../cut-pieces.js";
 import { PieceWriter } from "../piece-writer.js";
 import type { InputFile, Layout, Reader, ReadRequest } from "../reader.js";
+import { headOf } from "../text/chunks.js";
 import { decodeText } from "../text/decode.js";
 import { columnsOf, type Value } from "./fields.js";
 import { withNamespaces } from "./namespaces.js";
@@ -68,11 +69,7 @@ function rowsOf(survey: Survey, request: ReadRequest): Outline | undefined {
  * outranks it, and .NET declares UTF-16 for text that is then saved as UTF-8.
  */
 async function declaredEncoding(file: InputFile): Promise<string | undefined> {
-  let start = "";
-  for await (const bytes of file.read()) {
-    start += Buffer.from(bytes.subarray(0, DECLARATION_BYTES)).toString("latin1");
-    if (start.length >= DECLARATION_BYTES) break;
-  }
+  const start = (await headOf(file.read(), DECLARATION_BYTES)).toString("latin1", 0, DECLARATION_BYTES);
   const declared = /^[ \t\r\n]*<\?xml\s[^>]*?encoding\s*=\s*["']([\w.:-]+)/.exec(start)?.[1];
   return declared && !/^(?:utf|ucs|unicode|(?:us-)?ascii)/i.test(declared) ? declared : undefined;
 }

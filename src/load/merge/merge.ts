@@ -7,7 +7,7 @@ import { budgetOf, inGroups, sumOf } from "./budget.js";
 import { ChangeReader, except, type Part } from "./change-reader.js";
 import { OPERATION, ORDINAL } from "./changes.js";
 import { FILE, markAbsent, matchChanges, matchKeys, POSITION } from "./edits.js";
-import { Ledger } from "./ledger.js";
+import { MatchLog } from "./match-log.js";
 import { Output, reconcile } from "./output.js";
 import { findOverlaps } from "./overlap.js";
 import type { MergeCounts, MergePlan, MergeRequest } from "./request.js";
@@ -38,7 +38,7 @@ class Merge {
   private readonly changes: ChangeReader;
   /** Keys that are not absent, although no change has them. */
   private readonly present: ChangeReader;
-  private readonly ledger: Ledger;
+  private readonly matchLog: MatchLog;
   private overlaps = new Map<Part, Set<AddFile>>();
   private lastMatched?: Part;
   private readonly counts: MergeCounts = { inserted: 0, updated: 0, deleted: 0, ignored: 0, absent: 0 };
@@ -55,7 +55,7 @@ class Merge {
       { storage: changes.storage, files: deleteAbsent?.except ?? [] },
       groupBytes,
     );
-    this.ledger = new Ledger(session);
+    this.matchLog = new MatchLog(session);
   }
 
   async plan(): Promise<MergePlan> {
@@ -80,7 +80,7 @@ class Merge {
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.changes.close(), this.present.close(), this.ledger.close()]);
+    await Promise.all([this.changes.close(), this.present.close(), this.matchLog.close()]);
   }
 
   private async batchColumns(): Promise<{ name: string }[]> {
@@ -116,7 +116,7 @@ class Merge {
 
       await rewriteFiles(this.request, rules, { files, stored, edits: [...matches.values(), ...absent] }, this.output);
 
-      for (const [part, edits] of matches) await this.ledger.record(part, edits);
+      for (const [part, edits] of matches) await this.matchLog.record(part, edits);
       await removeAll(absent);
     } finally {
       await scan.release();
@@ -166,7 +166,7 @@ class Merge {
   /** Counts the changes of `part`, and writes those that met no stored row to new files. */
   private async insertUnmatched(part: Part, rules: RowRules): Promise<void> {
     const { counts } = this;
-    const { ordinals, updated, deleted, ignored, repeatedRows } = await this.ledger.matched(part);
+    const { ordinals, updated, deleted, ignored, repeatedRows } = await this.matchLog.matched(part);
     counts.updated += updated;
     counts.deleted += deleted;
     counts.ignored += ignored;

@@ -20,7 +20,7 @@ export interface Matched {
 }
 
 /** Remembers, in scratch, which changes of each part met a stored row and to what effect. */
-export class Ledger {
+export class MatchLog {
   private readonly entries = new Map<Part, string[]>();
 
   constructor(private readonly session: Session) {}
