@@ -1,5 +1,5 @@
 import { labelOf, type Resource, type ResourceId } from "../config/resource.js";
-import { messageOf } from "../errors.js";
+import { messageOf, type Problem } from "../errors.js";
 import type { Runtime } from "../runtime.js";
 import type { Ledger } from "../state/ledger.js";
 import type { Batch, Head, Run } from "../state/records.js";
@@ -87,9 +87,10 @@ async function stuckBatch(runtime: Runtime, resource: Resource, { ledger, head }
   return [trouble("stuck", `${afterTries(batch)}: ${batch.problem.message}`, batch.updatedAt, run, batch)];
 }
 
-/** An error about a batch is left to that batch's state, which knows whether it has been dealt with since. */
+/** An error in loading a batch is left to that batch's state, which knows whether it has been dealt with since. */
 function failedRun(resource: Resource, { lastRun }: Standing): Trouble[] {
-  const errors = lastRun?.errors.filter(({ context }) => !context.extract_batch_id && !context.interrupted) ?? [];
+  const isOfLoad = ({ stage, context }: Problem) => context.extract_batch_id !== undefined && stage !== "extract";
+  const errors = lastRun?.errors.filter((error) => !isOfLoad(error) && !error.context.interrupted) ?? [];
   return errors.map(({ message }) => trouble("failed", message, lastRun?.endedAt, commandFor("run", resource)));
 }
 

@@ -95,6 +95,17 @@ test("a batch is waiting until it is tried, and stuck once a try has failed", as
   expect(await status(p)).toMatchObject({ health: "stuck", troubles: [{ message }] });
 });
 
+test("a duplicate that fails its resource needs attention until the next run", async () => {
+  const p = new TestProject().resource("id integer", { source_extraction_params: { duplicate_handling: "fail" } });
+  await p.load("a.csv", "id\n1\n");
+  await p.load("a.csv", "id\n1\n");
+  const message = expect.stringContaining("duplicate of an earlier delivery: a.csv");
+  expect(await status(p)).toMatchObject({ health: "failed", troubles: [{ message }] });
+
+  await p.load("b.csv", "id\n2\n");
+  expect(await status(p)).toMatchObject({ health: "healthy", troubles: [] });
+});
+
 test("a batch whose worker has gone silent is stuck", async () => {
   const p = new TestProject().resource("id integer").drop("a.csv", "id\n1\n");
   await p.run({ phase: "extract" });
