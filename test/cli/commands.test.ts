@@ -21,6 +21,16 @@ test("a newcomer goes from an empty folder to a queried table", async () => {
   );
 });
 
+test("query reads a table named with --table from a folder that is no project, and leaves nothing there", async () => {
+  const project = new TestProject().resource("id integer");
+  await project.load("a.csv", "id\n7\n");
+  const elsewhere = { folder: temporaryFolder() };
+  const table = `t=${join(project.lake, "Tables/bronze/items")}`;
+  const { code, out } = await landfall(elsewhere, "query", "select id from t", "--table", table, "--json");
+  expect([code, JSON.parse(out)]).toEqual([0, [{ id: 7 }]]);
+  expect(readdirSync(elsewhere.folder)).toEqual([]);
+});
+
 test("init overwrites nothing", async () => {
   const project = new TestProject();
   const settings = readFileSync(join(project.folder, "landfall.yaml"), "utf8");

@@ -1,4 +1,8 @@
 import { once } from "node:events";
+import { existsSync } from "node:fs";
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { InvalidArgumentError, Option } from "commander";
 import { InvalidConfig } from "../../config/issues.js";
 import { LandfallError } from "../../errors.js";
@@ -35,6 +39,7 @@ export const query: CommandSpec<Options> = {
   async run(context, [sql = ""], { format = context.json ? "json" : "table", table: tables }) {
     if (context.json && format !== "json") throw new LandfallError("config", `--json contradicts --format ${format}`);
     const print = (project: Project) => printResult(context, project, sql, format, tables);
+    if (tables && !isProject(context.folder)) return withoutProject(context, print);
     // A mistake in a resource must not keep anyone from looking at the data.
     return withProject(context, print).catch((error: unknown) => {
       if (!(error instanceof InvalidConfig)) throw error;
@@ -47,6 +52,20 @@ export const query: CommandSpec<Options> = {
     });
   },
 };
+
+/** Other tables can be read from anywhere. An empty project stands in, so that nothing is left in the folder. */
+async function withoutProject(context: Context, work: (project: Project) => Promise<Result>): Promise<Result> {
+  const folder = await mkdtemp(join(tmpdir(), "landfall-query-"));
+  try {
+    return await withProject({ ...context, folder }, work, { sync: false });
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}
+
+function isProject(folder: string): boolean {
+  return ["resources", "landfall.yaml", "landfall.yml"].some((name) => existsSync(join(folder, name)));
+}
 
 async function printResult(
   context: Context,
