@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
@@ -11,6 +12,7 @@ import { DEFAULT_LIMITS, DEFAULT_RETENTION, DEFAULT_RETRIES, type Settings } fro
 type Tree = Record<string, unknown>;
 
 const DEFAULT_ENVIRONMENT = "development";
+const FILE_NAMES = ["landfall.yaml", "landfall.yml"];
 
 export interface SettingsSource {
   project: string;
@@ -45,8 +47,12 @@ export async function readSettings({
   return withDefaults({ ...given, state: given.state ?? state }, project, environment);
 }
 
+export function isProject(folder: string): boolean {
+  return ["resources", ...FILE_NAMES].some((name) => existsSync(join(folder, name)));
+}
+
 async function readSettingsFile(project: string): Promise<{ file: string; document: Tree }> {
-  for (const file of ["landfall.yaml", "landfall.yml"]) {
+  for (const file of FILE_NAMES) {
     const refuse = (message: string) => new InvalidConfig([{ file, field: "", message }]);
     const bytes = await readFile(join(project, file)).catch((error) => {
       if (codeOf(error) !== "ENOENT" && codeOf(error) !== "ENOTDIR") throw refuse(`cannot be read (${codeOf(error)})`);

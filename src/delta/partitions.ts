@@ -1,4 +1,4 @@
-import { decimalOf, type DataType, type Field } from "../data-type.js";
+import { decimalOf, isFloating, type DataType, type Field } from "../data-type.js";
 import { floating } from "../engine/canonical-text.js";
 import { sqlType } from "../engine/sql.js";
 import type { AddFile } from "./actions.js";
@@ -65,7 +65,7 @@ export function canonicalValue(text: string | null, type: DataType): string | nu
   if (text === null || type === "string" || type === "binary" || type === "date") return text;
   if (type === "boolean") return text.toLowerCase();
   if (type === "timestamp" || type === "timestamp_ntz") return canonicalTime(text);
-  if (type !== "float" && type !== "double") return canonicalDigits(text);
+  if (!isFloating(type)) return canonicalDigits(text);
   const number = Number(text.replace(/inf(inity)?/i, "Infinity"));
   return String(type === "float" ? Math.fround(number) : number);
 }

@@ -1,11 +1,12 @@
 import { exec } from "node:child_process";
 import { existsSync } from "node:fs";
-import { cp, mkdir, mkdtemp, readdir, readFile, rm, writeFile } from "node:fs/promises";
+import { cp, mkdtemp, readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
-import { dirname, join, relative, sep } from "node:path";
+import { join, relative, sep } from "node:path";
 import { promisify } from "node:util";
 import { LandfallError, messageOf } from "../errors.js";
 import { PACKAGE_ROOT } from "../package-root.js";
+import { writeMissing } from "./init.js";
 
 const MAIN = "function-app.mjs";
 const TARBALL = "vendor/landfall.tgz";
@@ -32,12 +33,8 @@ export async function scaffoldAzure(projectFolder: string): Promise<string[]> {
 
   const written: string[] = [];
   for (const [path, content] of files) {
-    const target = join(projectFolder, path);
-    if (existsSync(target)) continue;
-    const bytes = await content();
-    await mkdir(dirname(target), { recursive: true });
-    await writeFile(target, bytes, { flag: "wx" });
-    written.push(path);
+    if (existsSync(join(projectFolder, path))) continue;
+    written.push(...(await writeMissing(projectFolder, { [path]: await content() })));
   }
   return written;
 }

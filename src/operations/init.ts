@@ -36,7 +36,7 @@ export async function copySchemas(folder: string): Promise<string[]> {
   return writeMissing(folder, Object.fromEntries(schemas));
 }
 
-export async function writeMissing(folder: string, files: Record<string, string>): Promise<string[]> {
+export async function writeMissing(folder: string, files: Record<string, string | Buffer>): Promise<string[]> {
   const written: string[] = [];
   for (const [path, content] of Object.entries(files)) {
     await mkdir(dirname(join(folder, path)), { recursive: true });

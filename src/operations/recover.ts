@@ -2,11 +2,12 @@ import type { ResourceId } from "../config/resource.js";
 import type { Runtime } from "../runtime.js";
 import { Catalog } from "../state/catalog.js";
 import { Executions } from "../state/executions.js";
-import { hasStopped, isAbandoned } from "../state/lease.js";
+import { hasStopped } from "../state/lease.js";
 import { Ledger } from "../state/ledger.js";
 import type { Batch, Execution } from "../state/records.js";
 import { sendAlerts } from "../workflow/alerts.js";
 import { CRASH, CUT_SHORT, releaseChanges } from "../workflow/release.js";
+import { isLive } from "./activity.js";
 
 /** An execution elsewhere that has not ended by now, and holds no claim, is taken to have been cut short. */
 const EXECUTION_PATIENCE_MS = 24 * 3600_000;
@@ -43,9 +44,7 @@ export async function recover(runtime: Runtime): Promise<Recovered> {
 function resetIfStale(runtime: Runtime, ledger: Ledger, { source, name }: ResourceId) {
   return ledger.updateHead<{ reset?: Recovered["batches"][number]; holder?: string }>(async (head) => {
     const { lease, current = "" } = head;
-    if (!lease || !isAbandoned(lease, runtime.now(), runtime.settings.retries.staleAfterSeconds)) {
-      return { result: { holder: lease?.executionId } };
-    }
+    if (!lease || isLive(runtime, lease)) return { result: { holder: lease?.executionId } };
     const changes = await releaseChanges(runtime, ledger, head, CRASH);
     const load_state = changes.value.heldBy === current ? "failed" : "pending";
     return {

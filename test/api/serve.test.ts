@@ -1,21 +1,9 @@
-import { execFileSync, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { request } from "node:http";
-import { join } from "node:path";
-import { fileURLToPath } from "node:url";
-import { beforeAll, expect, test } from "vitest";
+import { expect, test } from "vitest";
+import { landfall } from "../support/command.js";
 import { TestProject } from "../support/project.js";
 import { startServe } from "./serving.js";
-
-const ROOT = fileURLToPath(new URL("../..", import.meta.url));
-const BUILD = join(ROOT, ".cache/api");
-const CLI = join(BUILD, "cli.js");
-
-beforeAll(() => void execFileSync(process.execPath, [join(ROOT, "scripts/build.js"), BUILD]));
-
-function landfall(p: TestProject, ...args: string[]) {
-  return spawnSync(process.execPath, [CLI, ...args, "--project", p.folder], { encoding: "utf8" });
-}
 
 /** `fetch` would not send a Host of our choosing. */
 async function statusWith(url: string, headers: Record<string, string>, method = "GET") {
@@ -25,7 +13,7 @@ async function statusWith(url: string, headers: Record<string, string>, method =
 
 test("serve gives its page under a strict policy, and answers no other site's page", async () => {
   const p = new TestProject().resource("id integer");
-  const { url } = await startServe(CLI, p);
+  const { url } = await startServe(p);
   const { port, hostname } = new URL(url);
   expect(hostname).toBe("127.0.0.1");
 
@@ -46,19 +34,19 @@ test("serve gives its page under a strict policy, and answers no other site's pa
   expect((await (await fetch(executions)).json()).executions).toEqual([]);
   expect((await fetch(executions, { method: "POST", body: " ".repeat(300_000) })).status).toBe(413);
 
-  const second = landfall(p, "serve", "--port", port);
-  expect([second.status, second.stderr]).toEqual([2, expect.stringContaining(`port ${port} is in use`)]);
+  const second = await landfall(p, "serve", "--port", port);
+  expect([second.code, second.err]).toEqual([2, expect.stringContaining(`port ${port} is in use`)]);
 });
 
 test("Ctrl-C during an execution leaves nothing stuck, and the next run loads the rest once", async () => {
   const p = new TestProject().resource("id integer");
   for (const id of [1, 2, 3, 4]) p.drop(`${id}.csv`, `id\n${id}\n`);
-  const { url, stop } = await startServe(CLI, p);
+  const { url, stop } = await startServe(p);
   expect((await fetch(`${url}/api/executions`, { method: "POST" })).status).toBe(202);
   expect(await stop()).toBe(0);
 
-  const status = landfall(p, "status", "--json");
-  expect([status.status, JSON.parse(status.stdout).resources]).toMatchObject([0, [{ troubles: [], progress: null }]]);
+  const status = await landfall(p, "status", "--json");
+  expect([status.code, JSON.parse(status.out).resources]).toMatchObject([0, [{ troubles: [], progress: null }]]);
   await p.run();
   expect(await p.items("id")).toEqual(["1", "2", "3", "4"]);
 });

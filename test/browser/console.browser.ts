@@ -1,11 +1,8 @@
 import { readFileSync } from "node:fs";
-import { fileURLToPath } from "node:url";
 import { chromium, type Browser, type Page } from "playwright-core";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { startServe } from "../api/serving.js";
 import { LENIENT, TestProject } from "../support/project.js";
-
-const CLI = fileURLToPath(new URL("../../dist/cli.js", import.meta.url));
 
 let browser: Browser;
 beforeAll(async () => void (browser = await chromium.launch({ executablePath: process.env.LANDFALL_BROWSER })));
@@ -13,7 +10,7 @@ afterAll(() => browser.close());
 
 /** Opens the console of `p`. The test fails on a script error, a breach of the policy or a request to elsewhere. */
 async function openConsole(p: TestProject, prepare?: (page: Page) => Promise<unknown>) {
-  const { url, stop } = await startServe(CLI, p);
+  const { url, stop } = await startServe(p);
   const page = await browser.newPage();
   const faults: string[] = [];
   page.on("pageerror", ({ message }) => faults.push(message));

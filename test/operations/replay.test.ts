@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { retryBatch } from "../../src/operations/repair.js";
 import { queueReplays } from "../../src/operations/replay.js";
-import { countsOf, DEBEZIUM, LENIENT, mergeOn, params, SNAPSHOT, SOFT, TestProject } from "../support/project.js";
+import { countsOf, DEBEZIUM, LENIENT, mergeOn, params, SOFT, TestProject, TRACELESS } from "../support/project.js";
 
 /** shop/items, which quarantines rows whose `qty` is over a limit: 10 at first. */
 class Limited extends TestProject {
@@ -120,11 +120,7 @@ describe("a replay never rolls a key back", () => {
   });
 });
 
-describe.each([
-  ["a full merge", SNAPSHOT],
-  ["an overwrite", { target_write_mode: "overwrite" }],
-  ["CDC with hard deletes", DEBEZIUM],
-])("%s", (_, fields) => {
+describe.each(TRACELESS)("%s", (_, fields) => {
   test("takes the rows of its latest batch, and loses none by it", async () => {
     const project = new Limited(fields);
     await project.load("a.csv", "op,id,qty\nc,1,1\nc,2,20\n");

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { dismissBatch, retryBatch } from "../../src/operations/repair.js";
-import { countsOf, DEBEZIUM, mergeOn, params, SNAPSHOT, SOFT, TestProject } from "../support/project.js";
+import { countsOf, DEBEZIUM, mergeOn, params, SOFT, TestProject, TRACELESS } from "../support/project.js";
 
 /** shop/items, whose files are rejected for an `n/a` until it is mended. */
 class Mendable extends TestProject {
@@ -69,11 +69,7 @@ test("a retry does not revive a row that a later batch marked deleted", async ()
   expect(await project.items("qty, _raw_is_deleted")).toEqual(["1|true"]);
 });
 
-describe.each([
-  ["a full merge", SNAPSHOT],
-  ["an overwrite", { target_write_mode: "overwrite" }],
-  ["CDC with hard deletes", DEBEZIUM],
-])("%s", (_, fields) => {
+describe.each(TRACELESS)("%s", (_, fields) => {
   test("is retried after a later batch only by force", async () => {
     const project = new Mendable(fields);
     const id = await project.reject("a.csv", "op,id,qty\nc,1,n/a\n");

@@ -4,7 +4,7 @@ import { Project, type ProjectOptions } from "../../src/project.js";
 import { withQuery } from "../../src/query/query.js";
 import { execute } from "../../src/workflow/in-process.js";
 import type { ExecutionRequest } from "../../src/workflow/plan.js";
-import { configuredResources } from "../../src/workflow/resources.js";
+import { validResources } from "../../src/workflow/resources.js";
 import type { RecordCounts } from "../../src/state/record-counts.js";
 import { temporaryFolder } from "./scratch.js";
 
@@ -101,7 +101,7 @@ export class TestProject {
   /** The result as sorted `a|b|NULL` lines. */
   rows(sql: string): Promise<string[]> {
     return this.open(async ({ runtime }) => {
-      const resources = (await configuredResources(runtime)).map(({ resource }) => resource);
+      const resources = await validResources(runtime);
       const asText = `select columns(*)::varchar from (${sql})`;
       const rows = await withQuery(runtime, { sql: asText, resources }, (session) => session.rows<object>(asText));
       return rows
@@ -146,3 +146,10 @@ export const DEBEZIUM = {
   ...mergeOn("id"),
   target_cdc_config: { operation_column: "op", insert_values: ["c", "r"], update_values: ["u"], delete_values: ["d"] },
 };
+
+/** Targets in which a later batch leaves nothing that an older row could be compared with. */
+export const TRACELESS = [
+  ["a full merge", SNAPSHOT],
+  ["an overwrite", { target_write_mode: "overwrite" }],
+  ["CDC with hard deletes", DEBEZIUM],
+] as const;

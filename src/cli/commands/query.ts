@@ -1,10 +1,10 @@
 import { once } from "node:events";
-import { existsSync } from "node:fs";
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { InvalidArgumentError, Option } from "commander";
 import { InvalidConfig } from "../../config/issues.js";
+import { isProject } from "../../config/settings-file.js";
 import { LandfallError } from "../../errors.js";
 import type { Project } from "../../project.js";
 import { validResources } from "../../workflow/resources.js";
@@ -61,10 +61,6 @@ async function withoutProject(context: Context, work: (project: Project) => Prom
   } finally {
     await rm(folder, { recursive: true, force: true });
   }
-}
-
-function isProject(folder: string): boolean {
-  return ["resources", "landfall.yaml", "landfall.yml"].some((name) => existsSync(join(folder, name)));
 }
 
 async function printResult(

@@ -1,6 +1,6 @@
 /** Canonical text (see `SourceColumn.type`) of values decoded in JavaScript. `engine/canonical-text` is its SQL twin. */
 import { isUtf8 } from "node:buffer";
-import { isInteger, isNested, type DataType } from "../../data-type.js";
+import { isFloating, isInteger, isNested, type DataType } from "../../data-type.js";
 import { Refusal } from "./refusal.js";
 
 /** Null stands for a null value. */
@@ -15,7 +15,7 @@ const DAYS_IN_400_YEARS = 146_097;
 /** How the text of a value of `type` becomes a part of a nested value. */
 export function jsonOf(type: DataType): (text: Text) => string {
   if (isNested(type) || type === "boolean" || isInteger(type)) return (text) => text ?? "null";
-  if (type !== "float" && type !== "double") return (text) => JSON.stringify(text);
+  if (!isFloating(type)) return (text) => JSON.stringify(text);
   return (text) => (text === "NaN" || text?.endsWith("Infinity") ? `"${text}"` : (text ?? "null"));
 }
 
